@@ -1,0 +1,49 @@
+"""Reductions and error handling that keep all MPI ranks in step."""
+
+import warnings
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from .errors import StudyWarning
+
+T = TypeVar("T")
+
+
+def global_max(comm: MPI.Comm, values: ArrayLike, initial: float = 0.0) -> float:
+    """The largest of all ranks' values, or NaN if any is NaN."""
+    return float(np.max(comm.allgather(np.max(values, initial=initial))))
+
+
+def global_min(comm: MPI.Comm, values: ArrayLike) -> float:
+    return -global_max(comm, -np.asarray(values, dtype=float), -np.inf)
+
+
+def global_sum(comm: MPI.Comm, values: ArrayLike) -> float:
+    return float(comm.allreduce(np.sum(values)))
+
+
+def global_any(comm: MPI.Comm, flags: ArrayLike) -> bool:
+    return bool(comm.allreduce(bool(np.any(flags)), op=MPI.LOR))
+
+
+def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Run `action` on rank 0. Every rank gets its (small) result, or raises its exception."""
+    result, failure = None, None
+    if comm.rank == 0:
+        try:
+            result = action()
+        except Exception as error:
+            failure = error
+    shared_result, shared_failure = comm.bcast((result, failure))
+    if shared_failure is not None:
+        raise failure or shared_failure
+    return shared_result
+
+
+def warn(comm: MPI.Comm, message: str) -> None:
+    if comm.rank == 0:
+        warnings.warn(message, StudyWarning, stacklevel=3)

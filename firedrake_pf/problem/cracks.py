@@ -1,0 +1,103 @@
+"""The shapes of initial cracks: polylines in 2D, planar polygons and discs in 3D."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.path import Path
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import finite_array, positive
+from ..errors import InputError
+
+_DISC_CORNERS = 96
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A flat piece of a crack: a segment in 2D, a polygon in 3D."""
+
+    corners: NDArray
+    normal: NDArray
+
+    def height(self, points: NDArray) -> NDArray:
+        """The signed distance of points from the patch's line or plane."""
+        return (points - self.corners[0]) @ self.normal
+
+    def covers(self, points: NDArray, margin: float) -> NDArray:
+        """Whether points lie straight above or below the patch, grown by `margin`."""
+        axes = tangents(self.normal)
+        outline, flat = self.corners @ axes.T, points @ axes.T
+        inside = ((flat >= outline.min(0) - margin) & (flat <= outline.max(0) + margin)).all(1)
+        if len(axes) == 2 and inside.any():
+            polygon, near = Path(np.vstack([outline, outline[:1]]), closed=True), flat[inside]
+            # Which sign of the radius grows a path depends on its orientation.
+            inside[inside] = polygon.contains_points(
+                near, radius=2 * margin
+            ) | polygon.contains_points(near, radius=-2 * margin)
+        return inside
+
+
+class Crack:
+    """An initial crack: a polyline in 2D, or the corners of a planar polygon in 3D.
+
+    The cells that it crosses start fully broken, and so does a band of the given `width`.
+    """
+
+    def __init__(self, points: ArrayLike, width: float | None = None) -> None:
+        self.points = finite_array("crack points", points, 2)
+        self.width = None if width is None else positive("crack width", width)
+        self.dim = self.points.shape[1]
+        if self.dim not in (2, 3) or len(self.points) < self.dim:
+            raise InputError(
+                "crack points must be two or more points [x, y], or three or more points "
+                f"[x, y, z], not {points!r}."
+            )
+        self.patches = list(_segments(self.points)) if self.dim == 2 else [_polygon(self.points)]
+
+    @classmethod
+    def disc(
+        cls, center: ArrayLike, normal: ArrayLike, radius: float, width: float | None = None
+    ) -> "Crack":
+        """A penny-shaped crack in 3D."""
+        middle = finite_array("crack center", center, 1)
+        axis = finite_array("crack normal", normal, 1)
+        if len(middle) != 3 or len(axis) != 3 or not axis.any():
+            raise InputError("a disc crack needs a center [x, y, z] and a non-zero normal [x, y, z].")
+        angles = np.linspace(0, 2 * np.pi, _DISC_CORNERS, endpoint=False)
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        rim = positive("crack radius", radius) * circle @ tangents(axis / np.linalg.norm(axis))
+        return cls(middle + rim, width)
+
+    def __repr__(self) -> str:
+        return f"Crack({self.points.tolist()}, width={self.width})"
+
+
+def tangents(normal: NDArray) -> NDArray:
+    """Rows that complete a unit normal to a right-handed orthonormal basis, the normal last."""
+    if len(normal) == 2:
+        return np.array([[normal[1], -normal[0]]])
+    axis = np.eye(3)[np.argmin(np.abs(normal))]
+    first = axis - (axis @ normal) * normal
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(normal, first)])
+
+
+def _segments(points: NDArray) -> Iterator[Patch]:
+    for start, end in zip(points[:-1], points[1:], strict=True):
+        along = end - start
+        if not along.any():
+            raise InputError(f"crack points repeat {start.tolist()}: remove one of the two.")
+        yield Patch(np.array([start, end]), np.array([-along[1], along[0]]) / np.linalg.norm(along))
+
+
+def _polygon(points: NDArray) -> Patch:
+    centred = points - points.mean(0)
+    extent = np.abs(centred).max()
+    area = np.cross(centred, np.roll(centred, -1, axis=0)).sum(0)
+    if np.linalg.norm(area) <= 1e-9 * extent**2:
+        raise InputError("crack points enclose no area: list a polygon's corners in order.")
+    normal = area / np.linalg.norm(area)
+    if np.abs(centred @ normal).max() > 1e-3 * extent:
+        raise InputError("crack points must lie in one plane: give each flat piece its own crack.")
+    return Patch(points - np.outer(centred @ normal, normal), normal)

@@ -1,0 +1,88 @@
+"""A fracture problem as the user describes it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ..checks import choice, positive
+from ..errors import InputError
+from ..materials import CRACK_ENERGIES, Material
+from .boundaries import Boundary, Components, components
+from .cracks import Crack
+
+Region = str | int
+
+
+@dataclass(frozen=True)
+class Fracture:
+    """The crack model.
+
+    Gc: the toughness, or a table of it by region.
+    length: the regularisation length ε.
+    residual_stiffness: η.
+    crack_energy: "effective", or for comparison "zero", "spectral" or "volumetric_deviatoric".
+    irreversibility: "threshold" breaks a node for good at |d| ≥ `threshold` and lets lesser damage
+        heal. "monotone" lets no damage heal, and holds the normal from `threshold` on.
+    frozen: hold d fixed.
+    non_negative: keep every component of d non-negative.
+    discretisation: "unlocked" lets cracks open and slide freely on any mesh; "plain" is the paper's.
+    """
+
+    Gc: float | Mapping[Region, float]
+    length: float
+    _: KW_ONLY
+    residual_stiffness: float = 1e-6
+    crack_energy: str = "effective"
+    irreversibility: str = "threshold"
+    threshold: float = 0.95
+    frozen: bool = False
+    non_negative: bool = False
+    discretisation: str = "unlocked"
+
+    def __post_init__(self) -> None:
+        for value in self.Gc.values() if isinstance(self.Gc, Mapping) else [self.Gc]:
+            positive("Gc", value)
+        positive("length", self.length)
+        if positive("residual_stiffness", self.residual_stiffness) >= 1:
+            raise InputError("residual_stiffness must be far below 1, for example 1e-6.")
+        if positive("threshold", self.threshold) > 1:
+            raise InputError("threshold must be at most 1, for example 0.95.")
+        for key, known in (
+            ("crack_energy", CRACK_ENERGIES),
+            ("irreversibility", ("threshold", "monotone")),
+            ("discretisation", ("unlocked", "plain")),
+        ):
+            object.__setattr__(self, key, choice(key, getattr(self, key), known))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A body, its cracks and its supports.
+
+    mesh: a Firedrake mesh.
+    material: one material, or a table of them by region.
+    body_force: force per undeformed volume, multiplied by the load; `constant_body_force` is not.
+    initial_d: the crack vector at the start, as a Firedrake function, or as a Python function from
+        the UFL position x to a UFL vector.
+    """
+
+    mesh: Any
+    material: Material | Mapping[Region, Material]
+    fracture: Fracture
+    _: KW_ONLY
+    boundaries: Sequence[Boundary]
+    cracks: Sequence[Crack] = ()
+    body_force: Components | None = None
+    constant_body_force: Components | None = None
+    initial_d: Callable[[Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("body_force", "constant_body_force"):
+            object.__setattr__(self, key, components(key, getattr(self, key)))
+        for key, kind in (("boundaries", Boundary), ("cracks", Crack)):
+            items = getattr(self, key)
+            if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
+                raise InputError(f"{key} must be a list of {kind.__name__} objects.")
+        materials = self.material.values() if isinstance(self.material, Mapping) else [self.material]
+        if not materials or not all(isinstance(material, Material) for material in materials):
+            raise InputError("material must be a material such as NeoHookean, or a table of them.")

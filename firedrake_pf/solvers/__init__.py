@@ -1,0 +1,1 @@
+"""The three minimisations, their alternation, and load stepping. Solvers write no files."""
