@@ -1,0 +1,43 @@
+# Every target sets up what it needs. Demos take OUT=folder, NP=ranks and ARGS="PETSc options".
+SHELL := bash
+NP ?= 1
+DEMOS := cavity frozen shear splits orientation penny soft
+
+export PYTHON
+export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+# Containers run as root, and may have fewer cores than ranks.
+export OMPI_ALLOW_RUN_AS_ROOT ?= 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+
+setup = python="$$(scripts/python.sh $(1))" &&
+launch = $(if $(filter-out 1,$(NP)),mpiexec -n $(NP))
+# Two workers start MPI jobs side by side, which must not be pinned to the same cores.
+pytest = $(call setup,dev) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 \
+	"$$python" -m pytest -n 2 --dist worksteal
+
+.PHONY: help python test verify lint benchmark $(DEMOS:%=demo-%)
+
+help:
+	@echo "Targets: $(DEMOS:%=demo-%) test verify lint benchmark python"
+
+python:
+	@scripts/python.sh
+
+$(DEMOS:%=demo-%): demo-%:
+	@$(call setup) $(launch) "$$python" demos/$*.py --out "$${OUT:-results/$*}" $(ARGS)
+
+test:
+	@$(pytest) -m "not verify" $(ARGS)
+
+verify:
+	@$(pytest) -m verify -rP $(ARGS)
+
+lint:
+	@$(call setup,dev) "$$python" -m ruff check . && "$$python" -m ruff format --check . && "$$python" -m mypy
+
+benchmark:
+	@$(call setup) "$$python" benchmarks/run.py $(ARGS)

@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Prints the path of an interpreter that has Firedrake and this project's dependencies,
+# after setting up whatever is missing. Everything else goes to standard error.
+# With the argument "dev", the test and lint tools are included.
+set -euo pipefail
+
+here=$(cd "$(dirname "$0")" && pwd)
+cache=${FIREDRAKE_PF_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/firedrake-pf}
+requirements=("$here/../requirements.txt")
+[ "${1:-}" != dev ] || requirements+=("$here/requirements-dev.txt")
+
+has_firedrake() {
+  "$1" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("firedrake"))' 2>/dev/null
+}
+
+python=$(command -v "${PYTHON:-python3}") || { echo "error: ${PYTHON:-python3} was not found." >&2; exit 1; }
+pins=()
+if ! has_firedrake "$python"; then
+  prefix=$cache/firedrake-$(sed -n 's/^firedrake==//p' "$here/constraints.txt")
+  mkdir -p "$prefix"
+  if command -v flock >/dev/null; then
+    exec 9>"$prefix/lock"
+    flock -n 9 || { echo "Waiting for another make that is setting up $prefix" >&2; flock 9; }
+  fi
+  [ -e "$prefix/complete" ] || "$here/build_firedrake.sh" "$prefix" >&2
+  python=$prefix/env/bin/python
+  pins=(-c "$here/constraints.txt")
+fi
+
+wanted=$("$python" "$here/missing.py" "${requirements[@]}")
+if [ -n "$wanted" ]; then
+  mapfile -t missing <<<"$wanted"
+  echo "Adding to $python: ${missing[*]}" >&2
+  "$python" -m pip install --quiet "${pins[@]}" "${missing[@]}" >&2
+fi
+echo "$python"
