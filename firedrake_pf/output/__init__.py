@@ -1,0 +1,1 @@
+"""History, fields, checkpoints and figures: everything that a run writes."""
