@@ -1,0 +1,21 @@
+"""Stored energies W(F) and the crack energies Wd(F, n) that go with them, in UFL."""
+
+from .base import CRACK_ENERGIES, CrackEnergy, Material, crack_energy
+from .hyperelastic import Hyperelastic
+from .isotropic import MooneyRivlin, NeoHookean, PEnergy, PQEnergy
+from .linear import LinearElastic
+from .response import Response
+
+__all__ = [
+    "CRACK_ENERGIES",
+    "CrackEnergy",
+    "Hyperelastic",
+    "LinearElastic",
+    "Material",
+    "MooneyRivlin",
+    "NeoHookean",
+    "PEnergy",
+    "PQEnergy",
+    "Response",
+    "crack_energy",
+]

@@ -1,0 +1,209 @@
+"""The paper's isotropic finite-strain materials.
+
+Their energies depend on |F|², |cof F|² and J alone, and are least when the crack faces have not
+slid. So Wd needs only three numbers, here in terms of the QR factor A in the crack's frame:
+
+    T = |in-plane part of A|²,    S = stretch of the face's area,    a = Ann = J / S.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import firedrake as fd
+import ufl
+
+from .. import checks
+from ..errors import InputError
+from . import splits
+from .base import CLOSURE_MARGIN, CrackEnergy, Material, indicator
+from .cells import Cells, Expr
+from .parameters import exponent, lame_constants
+from .relaxation import RelaxedStretch
+
+
+def face_stretches(F: Expr, n: Expr) -> tuple[Expr, Expr]:
+    """T and S², which sliding and opening leave alone."""
+    if F.ufl_shape == (2, 2):
+        tangent = F * ufl.perp(n)
+        T = ufl.dot(tangent, tangent)
+        return T, T
+    in_plane, area = F - ufl.outer(F * n, n), ufl.cofac(F) * n
+    return ufl.inner(in_plane, in_plane), ufl.dot(area, area)
+
+
+def positive_root(a: Expr, b: Expr, c: Expr) -> Expr:
+    """The positive solution of a x² − b x − c = 0."""
+    return (b + ufl.sqrt(b**2 + 4 * a * c)) / (2 * a)
+
+
+class IsotropicMaterial(Material):
+    """A material whose energy grows with |F|² and |cof F|² at fixed J."""
+
+    _parameters: tuple[str, ...]
+
+    @abstractmethod
+    def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
+        """W in terms of |F|², |cof F|² and det F."""
+
+    def _free_stretch(self, T: Expr, S: Expr) -> Expr | None:
+        """Ann*, the normal stretch of least energy, if it has a closed form."""
+        return None
+
+    def _unslid_energy(self, T: Expr, S: Expr, a: Expr, dim: int) -> Expr:
+        return self._density(T + a**2, S**2 + T * a**2, S * a, dim)
+
+    def energy(self, F: Expr) -> Expr:
+        dim, cofactor = F.ufl_shape[0], ufl.cofac(F)
+        return self._density(ufl.inner(F, F), ufl.inner(cofactor, cofactor), ufl.det(F), dim)
+
+    def _effective(self, F: Expr, n: Expr, cells: Cells) -> CrackEnergy:
+        dim = F.ufl_shape[0]
+        T, S2 = face_stretches(F, n)
+        S = ufl.sqrt(S2)
+        stretch = ufl.det(F) / S
+
+        def relaxed_to(free: Expr, *hooks: Callable[[], None]) -> CrackEnergy:
+            is_open = ufl.gt(stretch, free + CLOSURE_MARGIN)
+            Wd = self._unslid_energy(T, S, ufl.conditional(is_open, free, stretch), dim)
+            return CrackEnergy(Wd, indicator(is_open), *hooks)
+
+        closed_form = self._free_stretch(T, S)
+        if closed_form is not None:
+            return relaxed_to(closed_form)
+        found = RelaxedStretch(lambda *state: self._unslid_energy(*state, dim), T, S, F, cells)
+        return relaxed_to(found.stretch, found.update, found.forget)
+
+    def __repr__(self) -> str:
+        values = (f"{name}={float(getattr(self, name))!r}" for name in self._parameters)
+        return f"{type(self).__name__}({', '.join(values)})"
+
+
+class NeoHookean(IsotropicMaterial):
+    """W = μ/2 (|F|² − dim − 2 ln J) + λ/2 (J − 1)², in 3D or plane strain.
+
+    Give either `mu` and `lmbda`, or `E` and `nu`.
+    """
+
+    _parameters = ("mu", "lmbda")
+
+    def __init__(
+        self,
+        *,
+        mu: float | None = None,
+        lmbda: float | None = None,
+        E: float | None = None,
+        nu: float | None = None,
+    ) -> None:
+        mu, lmbda = lame_constants("NeoHookean", mu, lmbda, E, nu)
+        if lmbda < 0:
+            raise InputError(
+                "NeoHookean needs lmbda and nu to be zero or greater, or its energy has no "
+                "minimum. LinearElastic accepts a negative Poisson's ratio."
+            )
+        self.mu, self.lmbda = fd.Constant(mu), fd.Constant(lmbda)
+
+    def shear_modulus(self, dim: int) -> float:
+        return float(self.mu)
+
+    def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
+        return self.mu / 2 * (F2 - dim - 2 * ufl.ln(J)) + self.lmbda / 2 * (J - 1) ** 2
+
+    def _plane_density(self, distortion: Expr, J: Expr) -> Expr:
+        """W in 2D from |F|² − 2J. Each term is of second order, so small strains keep digits."""
+        return self.mu * (distortion / 2 + (J - 1 - ufl.ln(J))) + self.lmbda / 2 * (J - 1) ** 2
+
+    def energy(self, F: Expr) -> Expr:
+        if F.ufl_shape == (3, 3):
+            return super().energy(F)
+        return self._plane_density((F[0, 0] - F[1, 1]) ** 2 + (F[0, 1] + F[1, 0]) ** 2, ufl.det(F))
+
+    def _unslid_energy(self, T: Expr, S: Expr, a: Expr, dim: int) -> Expr:
+        if dim == 3:
+            return super()._unslid_energy(T, S, a, dim)
+        return self._plane_density((S - a) ** 2, S * a)
+
+    def _free_stretch(self, T: Expr, S: Expr) -> Expr:
+        return positive_root(self.mu + self.lmbda * S**2, self.lmbda * S, self.mu)
+
+    def _split(self, kind: str, F: Expr, cells: Cells) -> CrackEnergy:
+        if kind == "spectral":
+            return splits.spectral_neo_hookean(self.mu, self.lmbda, F, cells)
+        return splits.volumetric_neo_hookean(self.mu, self.lmbda, F)
+
+
+class MooneyRivlin(IsotropicMaterial):
+    """W = μ1/2 (|F|² − 3 − 2 ln J) + μ2/2 (|cof F|² − 3 − 4 ln J) + λ̄/2 (J − 1)², in 3D."""
+
+    _parameters = ("mu1", "mu2", "lmbda_bar")
+    _dimensions = (3,)
+
+    def __init__(self, *, mu1: float, mu2: float, lmbda_bar: float) -> None:
+        self.mu1 = fd.Constant(checks.positive("mu1", mu1))
+        self.mu2 = fd.Constant(checks.non_negative("mu2", mu2))
+        self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
+
+    def shear_modulus(self, dim: int) -> float:
+        return float(self.mu1) + float(self.mu2)
+
+    def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
+        return (
+            self.mu1 / 2 * (F2 - 3 - 2 * ufl.ln(J))
+            + self.mu2 / 2 * (cof2 - 3 - 4 * ufl.ln(J))
+            + self.lmbda_bar / 2 * (J - 1) ** 2
+        )
+
+    def _free_stretch(self, T: Expr, S: Expr) -> Expr:
+        stiffness = self.mu1 + self.mu2 * T + self.lmbda_bar * S**2
+        return positive_root(stiffness, self.lmbda_bar * S, self.mu1 + 2 * self.mu2)
+
+
+def power_term(norm2: Expr, p: Expr, log_determinant: Expr, dim: int) -> Expr:
+    """(|X|ᵖ − dim^(p/2))/p − dim^(p/2 − 1) ln det X, which is least at rotations."""
+    return dim ** (p / 2) * (((norm2 / dim) ** (p / 2) - 1) / p - log_determinant / dim)
+
+
+class PEnergy(IsotropicMaterial):
+    """W = μ̄/p (|F|ᵖ − 2^(p/2) − 2^(p/2−1) p ln J) + λ̄/2 (J − 1)², in 2D."""
+
+    _parameters = ("mu_bar", "lmbda_bar", "p")
+    _dimensions = (2,)
+
+    def __init__(self, *, mu_bar: float, lmbda_bar: float, p: float) -> None:
+        self.mu_bar = fd.Constant(checks.positive("mu_bar", mu_bar))
+        self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
+        self.p = fd.Constant(exponent("p", p))
+
+    def shear_modulus(self, dim: int) -> float:
+        return float(2 ** (float(self.p) / 2 - 1) * float(self.mu_bar))
+
+    def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
+        volumetric = self.lmbda_bar / 2 * (J - 1) ** 2
+        return self.mu_bar * power_term(F2, self.p, ufl.ln(J), 2) + volumetric
+
+
+class PQEnergy(IsotropicMaterial):
+    """The Mooney–Rivlin energy with exponents p and q in place of 2, in 3D:
+
+    W = μ1/p (|F|ᵖ − 3^(p/2) − 3^(p/2−1) p ln J)
+      + μ2/q (|cof F|^q − 3^(q/2) − 2·3^(q/2−1) q ln J) + λ̄/2 (J − 1)².
+    """
+
+    _parameters = ("mu1", "mu2", "lmbda_bar", "p", "q")
+    _dimensions = (3,)
+
+    def __init__(self, *, mu1: float, mu2: float, lmbda_bar: float, p: float, q: float) -> None:
+        self.mu1 = fd.Constant(checks.positive("mu1", mu1))
+        self.mu2 = fd.Constant(checks.non_negative("mu2", mu2))
+        self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
+        self.p, self.q = fd.Constant(exponent("p", p)), fd.Constant(exponent("q", q))
+
+    def shear_modulus(self, dim: int) -> float:
+        terms = ((self.mu1, self.p), (self.mu2, self.q))
+        return float(sum(3 ** (float(power) / 2 - 1) * float(mu) for mu, power in terms))
+
+    def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
+        return (
+            self.mu1 * power_term(F2, self.p, ufl.ln(J), 3)
+            + self.mu2 * power_term(cof2, self.q, 2 * ufl.ln(J), 3)
+            + self.lmbda_bar / 2 * (J - 1) ** 2
+        )

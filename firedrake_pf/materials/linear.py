@@ -1,0 +1,150 @@
+"""The small-strain theory, isotropic or with a general elasticity tensor."""
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..errors import InputError
+from . import splits
+from .base import CLOSURE_MARGIN, CrackEnergy, Material, indicator
+from .cells import Array, Cells, Expr
+from .parameters import VOIGT_ORDER, lame_constants, mean_shear_modulus, voigt_matrix
+
+
+def small_strain(F: Expr) -> Expr:
+    return ufl.sym(F - ufl.Identity(F.ufl_shape[0]))
+
+
+def voigt_strain(strain: Expr) -> Expr:
+    """The normal strains, then the engineering shear strains."""
+    order = VOIGT_ORDER[strain.ufl_shape[0]]
+    return ufl.as_vector([strain[i, j] + strain[j, i] if i != j else strain[i, i] for i, j in order])
+
+
+def in_plane_part(strain: Expr, n: Expr) -> Expr:
+    """The strain of the crack face, which sliding and opening leave alone."""
+    if strain.ufl_shape == (2, 2):
+        t = ufl.perp(n)
+        return ufl.dot(t, strain * t) * ufl.outer(t, t)
+    projection = ufl.Identity(3) - ufl.outer(n, n)
+    return projection * strain * projection
+
+
+def plane_tensor(voigt: Array, plane: str) -> Array:
+    """The 2D Voigt matrix of a 3D one, with no strain or no stress out of the x-y plane."""
+    block = np.ix_([0, 1, 5], [0, 1, 5])
+    return voigt[block] if plane == "strain" else np.linalg.inv(np.linalg.inv(voigt)[block])
+
+
+class LinearElastic(Material):
+    """W = ε : C ε / 2, with ε = sym F − I.
+
+    Give `mu` and `lmbda`, or `E` and `nu`, or `tensor`: an array C_ijkl, or a Voigt matrix that
+    acts on engineering shear strains, in the order xx, yy, xy or xx, yy, zz, yz, xz, xy.
+    `plane` says how 3D constants apply in 2D. A 2D tensor is used as it is.
+    """
+
+    small_strain = True
+
+    def __init__(
+        self,
+        *,
+        mu: float | None = None,
+        lmbda: float | None = None,
+        E: float | None = None,
+        nu: float | None = None,
+        tensor: ArrayLike | None = None,
+        plane: str = "strain",
+    ) -> None:
+        self.plane = checks.choice("plane", plane, ("strain", "stress"))
+        self._dimensions = (2, 3) if self.plane == "strain" else (2,)
+        self._voigt: dict[int, Array] = {}
+        if tensor is None:
+            mu, lmbda = lame_constants("LinearElastic, without a tensor,", mu, lmbda, E, nu)
+            self.mu, self.lmbda = fd.Constant(mu), fd.Constant(lmbda)
+        elif any(constant is not None for constant in (mu, lmbda, E, nu)):
+            raise InputError("Give LinearElastic either a tensor or isotropic constants, not both.")
+        elif len(voigt := voigt_matrix(tensor)) == 3:
+            self._voigt, self._dimensions = {2: voigt}, (2,)
+        else:
+            self._voigt = {2: plane_tensor(voigt, self.plane), 3: voigt}
+        self._stiffness = {dim: fd.Constant(matrix) for dim, matrix in self._voigt.items()}
+
+    def shear_modulus(self, dim: int) -> float:
+        self.check_dimension(dim)
+        return mean_shear_modulus(self._voigt[dim]) if self._voigt else float(self.mu)
+
+    @property
+    def _plane_lmbda(self) -> Expr:
+        if self.plane == "stress":
+            return 2 * self.mu * self.lmbda / (self.lmbda + 2 * self.mu)
+        return self.lmbda
+
+    def energy(self, F: Expr) -> Expr:
+        strain = small_strain(F)
+        if self._voigt:
+            e = voigt_strain(strain)
+            return ufl.dot(e, self._stiffness[F.ufl_shape[0]] * e) / 2
+        return self.mu * ufl.inner(strain, strain) + self._plane_lmbda / 2 * ufl.tr(strain) ** 2
+
+    def _effective(self, F: Expr, n: Expr, cells: Cells) -> CrackEnergy:
+        """Wd = (energy of the open crack) + (stiffness of contact)/2 (overlap of the faces)²."""
+        strain = small_strain(F)
+        relax = self._open_anisotropic if self._voigt else self._open_isotropic
+        open_energy, free_strain, stiffness = relax(strain, n)
+        gap = ufl.dot(n, strain * n) - free_strain
+        is_open = ufl.gt(gap, CLOSURE_MARGIN)
+        contact = ufl.conditional(is_open, 0.0, 0.5) * stiffness * gap**2
+        return CrackEnergy(open_energy + contact, indicator(is_open))
+
+    def _open_isotropic(self, strain: Expr, n: Expr) -> tuple[Expr, Expr, Expr]:
+        """The energy and the normal strain of an open crack, and the stiffness of a closed one."""
+        if strain.ufl_shape == (2, 2):
+            trace = ufl.dot(ufl.perp(n), strain * ufl.perp(n))
+            norm2 = trace**2
+        else:
+            face = in_plane_part(strain, n)
+            trace, norm2 = ufl.tr(face), ufl.inner(face, face)
+        stiffness = self._plane_lmbda + 2 * self.mu
+        contraction = self._plane_lmbda / stiffness
+        return self.mu * (norm2 + contraction * trace**2), -contraction * trace, stiffness
+
+    def _open_anisotropic(self, strain: Expr, n: Expr) -> tuple[Expr, Expr, Expr]:
+        """The same, by adding the jump sym(z ⊗ n) that frees the face of traction."""
+        dim = strain.ufl_shape[0]
+        C, face = self._stiffness[dim], voigt_strain(in_plane_part(strain, n))
+        jumps = ufl.as_matrix(
+            [
+                [n[j] if k == i else n[i] if k == j else 0 for i, j in VOIGT_ORDER[dim]]
+                for k in range(dim)
+            ]
+        )
+        stress = C * face
+        traction, compliance = jumps * stress, ufl.inv(jumps * C * jumps.T)
+        z = -(compliance * traction)
+        energy = (ufl.dot(face, stress) + ufl.dot(z, traction)) / 2
+        return energy, ufl.dot(z, n), 1 / ufl.dot(n, compliance * n)
+
+    def _split(self, kind: str, F: Expr, cells: Cells) -> CrackEnergy:
+        if self._voigt:
+            raise InputError(
+                f"The {kind} split needs an isotropic material, not a tensor. "
+                'Give E and nu, or use the crack energy "effective" or "zero".'
+            )
+        if self.plane == "stress":
+            raise InputError(
+                f"The {kind} split is not available in plane stress, where the thickness strain "
+                'would depend on the damage. Use plane strain, or the crack energy "effective".'
+            )
+        if kind == "spectral":
+            return splits.spectral_linear(self.mu, self.lmbda, small_strain(F), cells)
+        return splits.volumetric_linear(self.mu, self.lmbda, small_strain(F))
+
+    def __repr__(self) -> str:
+        if self._voigt:
+            constants = f"tensor={self._voigt[max(self._voigt)].tolist()!r}"
+        else:
+            constants = f"mu={float(self.mu)!r}, lmbda={float(self.lmbda)!r}"
+        return f"LinearElastic({constants}, plane={self.plane!r})"

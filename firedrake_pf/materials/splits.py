@@ -1,0 +1,104 @@
+"""The two usual splits of the energy, for comparison. Neither knows the crack's normal.
+
+Wd is the compressive part of W. A crack is reported as open where the volume has grown.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+
+from .base import CLOSURE_MARGIN, CrackEnergy, indicator
+from .cells import Array, Cells, Expr, Sampler
+from .parameters import VOIGT_ORDER
+
+
+def _if_compressed(dilation: Expr, energy: Expr) -> CrackEnergy:
+    is_open = ufl.gt(dilation, CLOSURE_MARGIN)
+    return CrackEnergy(ufl.conditional(is_open, 0.0, 1.0) * energy, indicator(is_open))
+
+
+def volumetric_linear(mu: Expr, lmbda: Expr, strain: Expr) -> CrackEnergy:
+    """Wd = κ/2 ⟨tr ε⟩₋², with the 3D bulk modulus κ = λ + 2μ/3 in plane strain too."""
+    return _if_compressed(ufl.tr(strain), (lmbda / 2 + mu / 3) * ufl.tr(strain) ** 2)
+
+
+def volumetric_neo_hookean(mu: Expr, lmbda: Expr, F: Expr) -> CrackEnergy:
+    """Wd = W(J^(1/3) I) in 3D if J < 1: the least energy of any state with that volume."""
+    J = ufl.det(F)
+    energy = mu / 2 * (3 * (J ** (2 / 3) - 1) - 2 * ufl.ln(J)) + lmbda / 2 * (J - 1) ** 2
+    return _if_compressed(J - 1, energy)
+
+
+def spectral_linear(mu: Expr, lmbda: Expr, strain: Expr, cells: Cells) -> CrackEnergy:
+    """Wd = μ Σ ⟨ε_i⟩₋² + λ/2 ⟨tr ε⟩₋²."""
+    principal = NegativeSpectrum(strain, cells, np.square, lambda x, y: np.full_like(x + y, 2.0))
+    volume = _if_compressed(ufl.tr(strain), lmbda / 2 * ufl.tr(strain) ** 2)
+    return CrackEnergy(mu * principal.sum + volume.Wd, volume.open, principal.update)
+
+
+def spectral_neo_hookean(mu: Expr, lmbda: Expr, F: Expr, cells: Cells) -> CrackEnergy:
+    """Wd = μ/2 Σ (λ_i² − 1 − 2 ln λ_i) over the stretches λ_i < 1, + λ/2 ⟨J − 1⟩₋²."""
+    J = ufl.det(F)
+    principal = NegativeSpectrum(
+        F.T * F - ufl.Identity(F.ufl_shape[0]),
+        cells,
+        lambda x: x - np.log1p(x),
+        lambda x, y: 1 / ((1 + x) * (1 + y)),
+        J,
+    )
+    volume = _if_compressed(J - 1, lmbda / 2 * (J - 1) ** 2)
+    return CrackEnergy(mu / 2 * principal.sum + volume.Wd, volume.open, principal.update)
+
+
+class NegativeSpectrum:
+    """Σ f(x_i) over the negative eigenvalues x_i of a symmetric matrix, with f(0) = f'(0) = 0.
+
+    Formulas for eigenvalues cannot be differentiated where two coincide, although this sum can.
+    So `sum` is its second-order expansion about the state of the last update, whose coefficients
+    need only `secant(x, y)` = (f'(x) − f'(y)) / (x − y) in a form that is regular at x = y.
+    """
+
+    def __init__(
+        self,
+        matrix: Expr,
+        cells: Cells,
+        f: Callable[[Array], Array],
+        secant: Callable[[Array, Array], Array],
+        J: Expr = 1.0,
+    ) -> None:
+        self._cells, self._f, self._secant = cells, f, secant
+        order = VOIGT_ORDER[matrix.ufl_shape[0]]
+        self._rows, self._columns = np.transpose(order)
+        self._sample = Sampler(cells, [matrix, J])
+        self._centre, self._value = cells.field(len(order)), cells.field()
+        self._gradient, self._hessian = cells.field(len(order)), cells.field(len(order), len(order))
+        change = ufl.as_vector([matrix[entry] for entry in order]) - self._centre
+        self.sum = self._value + ufl.dot(self._gradient + self._hessian * change / 2, change)
+
+    def update(self) -> None:
+        cells, i, j = self._cells, self._rows, self._columns
+        matrix, J = self._sample()
+        valid = np.isfinite(matrix).all(axis=(1, 2)) & (J > 0)
+        cells.require(valid, "The deformation is inverted or not finite")
+        x, vectors = np.linalg.eigh(matrix)
+        negative = x <= CLOSURE_MARGIN
+        kept = np.where(negative, x, 0.0)
+
+        # The share of the interval between two eigenvalues that lies below zero.
+        share = (negative[:, i] & negative[:, j]).astype(float)
+        mixed = negative[:, i] != negative[:, j]
+        np.divide(kept[:, i] - kept[:, j], x[:, i] - x[:, j], out=share, where=mixed)
+        count = np.where(i == j, 1.0, 2.0)
+        curvature = count * share.clip(0, 1) * self._secant(kept[:, i], kept[:, j])
+
+        # Maps a change of the matrix's distinct entries to the same in the principal frame.
+        first, second = vectors[:, i], vectors[:, j]
+        rotation = first[:, :, i] * second[:, :, j] + second[:, :, i] * first[:, :, j]
+        rotation *= count[:, None] / 2
+        slopes = kept * self._secant(kept, np.zeros_like(kept))
+
+        cells.write(self._centre, matrix[:, i, j])
+        cells.write(self._value, self._f(kept).sum(axis=1))
+        cells.write(self._gradient, np.einsum("cpa,ca->cp", rotation[:, :, i == j], slopes))
+        cells.write(self._hessian, rotation * curvature[:, None] @ rotation.swapaxes(1, 2))
