@@ -1,0 +1,104 @@
+"""The kinds of element that mesh files hold, and how they split into simplices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .info import Group
+from .simplices import signed_volumes
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A shape of element. Its corners come first among its nodes, in the order of Gmsh and Abaqus.
+
+    Its faces are in the order of Abaqus's S1, S2, ...
+    """
+
+    dim: int
+    corners: int
+    faces: tuple[tuple[int, ...], ...] = ()
+
+
+VERTEX = Kind(0, 1)
+LINE = Kind(1, 2)
+TRIANGLE = Kind(2, 3, ((0, 1), (1, 2), (2, 0)))
+QUADRILATERAL = Kind(2, 4, ((0, 1), (1, 2), (2, 3), (3, 0)))
+TETRAHEDRON = Kind(3, 4, ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)))
+PYRAMID = Kind(3, 5, ((0, 1, 2, 3), (0, 4, 1), (1, 4, 2), (2, 4, 3), (3, 4, 0)))
+PRISM = Kind(3, 6, ((0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)))
+HEXAHEDRON = Kind(
+    3, 8, ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0))
+)
+SIMPLEX = (VERTEX, LINE, TRIANGLE, TETRAHEDRON)
+FACE_WITH_CORNERS = {2: LINE, 3: TRIANGLE, 4: QUADRILATERAL}
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Elements of one kind, as rows of node indices, and the groups that they all belong to.
+
+    An element may appear in several blocks.
+    """
+
+    kind: Kind
+    nodes: NDArray
+    groups: tuple[Group, ...] = ()
+
+    @property
+    def corners(self) -> NDArray:
+        return self.nodes[:, : self.kind.corners]
+
+
+def blocks_by_number(
+    kind: Kind, nodes: NDArray, numbers: NDArray, names: dict[int, str], none: int | None = None
+) -> list[Block]:
+    """One block for each tag number. The number `none` stands for no tag."""
+    return [
+        Block(kind, nodes[numbers == n], () if n == none else (Group(names.get(n), n),))
+        for n in np.unique(numbers).tolist()
+    ]
+
+
+def split(block: Block, points: NDArray) -> NDArray:
+    """The block's elements as simplices, on the same corners.
+
+    In 3D, every face and every cell is a fan around its lowest node. So neighbours agree on the
+    diagonal of the face that they share, without looking at each other.
+    """
+    corners = block.corners
+    if block.kind in SIMPLEX:
+        return corners
+    if block.kind == QUADRILATERAL:
+        pieces = _halves(corners, points if points.shape[1] == 2 else None)
+    else:
+        apex = corners.min(1, keepdims=True)
+        cones = []
+        for face in block.kind.faces:
+            base = corners[:, face]
+            for triangle in [base] if len(face) == 3 else np.split(_halves(base, None), 2):
+                cones.append(np.hstack([triangle, apex]))
+        pieces = np.vstack(cones)
+    # A repeated node marks a face at the apex, or an element that was collapsed on purpose.
+    return pieces[np.diff(np.sort(pieces, axis=1), axis=1).all(1)]
+
+
+def _halves(quads: NDArray, plane_points: NDArray | None) -> NDArray:
+    start = quads.argmin(1)
+
+    def cut(first: NDArray) -> NDArray:
+        turned = np.take_along_axis(quads, (first[:, None] + np.arange(4)) % 4, axis=1)
+        return np.vstack([turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]])
+
+    if plane_points is None:
+        return cut(start)
+
+    def merit(first: NDArray) -> NDArray:
+        """Negative if the diagonal lies outside; otherwise large for short, even cuts."""
+        corners = plane_points[cut(first)]
+        one, other = np.split(signed_volumes(corners), 2)
+        diagonal = np.linalg.norm(corners[: len(quads), 0] - corners[: len(quads), 2], axis=1)
+        return one * other / np.maximum(diagonal**2, 1e-300)
+
+    return cut(start + (merit(start + 1) > 1.001 * merit(start)))
