@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 from firedrake.interpolation import get_interpolator
 from numpy.typing import NDArray
+from ufl.algorithms import expand_derivatives
 
 from ..errors import ConvergenceError
 from ..parallel import global_sum
@@ -69,7 +70,9 @@ class Sampler:
         self._shapes = [ufl.as_ufl(e).ufl_shape for e in expressions]
         self._ends = np.cumsum([math.prod(shape) for shape in self._shapes])
         self._values = cells.field(int(self._ends[-1]))
-        packed = fd.interpolate(components(*expressions), self._values.function_space())
+        # Firedrake's interpolation fails on Constants that vanish when derivatives are expanded.
+        expanded = expand_derivatives(components(*expressions))
+        packed = fd.interpolate(expanded, self._values.function_space())
         # The public `assemble` would build the parallel loop anew on each call.
         self._interpolate = get_interpolator(packed)._get_callable(tensor=self._values)
 

@@ -1,8 +1,7 @@
 """A material from the user's own stored energy."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
 
 import firedrake as fd
 import numpy as np
@@ -16,18 +15,9 @@ from .base import CrackEnergy, Material
 from .cells import Array, Cells, Expr
 from .parameters import mean_shear_modulus, to_voigt
 from .relaxation import RelaxedJump
-from .response import pointwise, scratch_cells
+from .response import PointEnergy, scratch_cells
 
 TOLERANCE = 1e-8
-
-
-@dataclass(frozen=True, eq=False)
-class _Examined:
-    """What the checks found out about an energy in one dimension."""
-
-    at_rest: Any
-    shear_modulus: float
-    fingerprint: str
 
 
 class Hyperelastic(Material):
@@ -41,38 +31,49 @@ class Hyperelastic(Material):
         if not callable(W) or isinstance(W, ufl.core.expr.Expr):
             raise InputError(f"Hyperelastic needs a function from F to the energy, not {W!r}.")
         self._W = W
-        self._examined: dict[int, _Examined] = {}
+        self._identity = {dim: fd.Constant(np.eye(dim)) for dim in self._dimensions}
+        self._evaluators: dict[int, PointEnergy] = {}
 
     def check_dimension(self, dim: int) -> None:
         super().check_dimension(dim)
-        if dim not in self._examined:
-            self._examined[dim] = _examine(self._W, dim)
+        F, Q = _trial_states(dim)
+        energies = self._at_points(dim).values(np.concatenate([[np.eye(dim)], F, Q @ F]))
+        _check_values(energies, *self._at_rest(dim))
 
     def shear_modulus(self, dim: int) -> float:
         self.check_dimension(dim)
-        return self._examined[dim].shear_modulus
+        return mean_shear_modulus(to_voigt(self._at_rest(dim)[1]))
 
     def energy(self, F: Expr) -> Expr:
-        self.check_dimension(F.ufl_shape[0])
+        dim = F.ufl_shape[0]
+        self.check_dimension(dim)
         # As a variable, F can be differentiated against inside W.
-        return self._W(ufl.variable(F)) - self._W(ufl.variable(self._rest(F.ufl_shape[0])))
-
-    def _rest(self, dim: int) -> Expr:
-        return self._examined[dim].at_rest
+        return self._W(ufl.variable(F)) - self._W(ufl.variable(self._identity[dim]))
 
     def _effective(self, F: Expr, n: Expr, cells: Cells) -> CrackEnergy:
         relaxed = RelaxedJump(self.energy, F, n, cells)
         return CrackEnergy(relaxed.Wd, relaxed.open, relaxed.update, relaxed.forget)
 
+    def _at_points(self, dim: int) -> PointEnergy:
+        if dim not in self._evaluators:
+            _check_expression(self._W, dim)
+            self._evaluators[dim] = PointEnergy(self._W, dim)
+        return self._evaluators[dim]
+
+    def _at_rest(self, dim: int) -> tuple[Array, Array]:
+        """The stress and the elasticity tensor at F = I."""
+        directions = np.eye(dim * dim).reshape(-1, dim, dim)
+        rest = np.broadcast_to(np.eye(dim), directions.shape)
+        stresses, rates = self._at_points(dim).derivatives(rest, directions)
+        return stresses[0], rates.reshape((dim,) * 4)
+
     def __repr__(self) -> str:
-        """W at a few fixed F, in each dimension in which W is valid."""
+        """W at some fixed F, in each dimension in which it can be evaluated."""
         parts = []
         for dim in self._dimensions:
-            try:
-                self.check_dimension(dim)
-            except InputError:
-                continue
-            parts.append(f"{dim}D: {self._examined[dim].fingerprint}")
+            with suppress(InputError):
+                values = self._at_points(dim).values(_trial_states(dim)[0][-4:])
+                parts.append(f"{dim}D: W = {', '.join(f'{value:.8g}' for value in values)}")
         return f"Hyperelastic({'; '.join(parts) or 'invalid'})"
 
 
@@ -97,23 +98,14 @@ def _check_expression(W: Callable[[Expr], Expr], dim: int) -> None:
 
 def _trial_states(dim: int) -> tuple[Array, Array]:
     """Fixed deformations with no symmetry, from slight to moderate, and as many rotations."""
-    entries = np.sin(np.arange(1.0, 1 + 4 * dim * dim) ** 2).reshape(4, dim, dim)
-    amplitudes = np.array([0.02, 0.05, 0.1, 0.25])[:, None, None]
+    entries = np.sin(np.arange(1.0, 1 + 3 * dim * dim) ** 2).reshape(3, dim, dim).repeat(2, axis=0)
+    amplitudes = np.array([0.02, -0.02, 0.1, -0.1, 0.25, -0.25])[:, None, None]
     return np.eye(dim) + amplitudes * entries, expm(entries - entries.swapaxes(1, 2))
 
 
-def _examine(W: Callable[[Expr], Expr], dim: int) -> _Examined:
-    _check_expression(W, dim)
-
-    def derivatives(F: Expr) -> list[Expr]:
-        energy = W(F)
-        stress = ufl.diff(energy, F)
-        return [energy, stress, ufl.diff(stress, F)]
-
-    F, Q = _trial_states(dim)
-    states = np.concatenate([[np.eye(dim)], F, Q @ F])
-    energies, stresses, tangents = pointwise(dim, derivatives)(states)
-    rest, stress, tangent = energies[0], stresses[0], tangents[0]
+def _check_values(energies: Array, stress: Array, tangent: Array) -> None:
+    """`energies` are at I, at the trial states, and at those rotated; the derivatives are at I."""
+    dim, rest = len(stress), energies[0]
     if not np.isfinite(rest + stress.sum() + tangent.sum()):
         raise InputError(
             "The energy of Hyperelastic and its first two derivatives must be finite at F = I. "
@@ -133,11 +125,8 @@ def _examine(W: Callable[[Expr], Expr], dim: int) -> _Examined:
             f"The energy of Hyperelastic has a stress of {np.abs(stress).max():.3g} at F = I in "
             f"{dim}D, where it must have none. Check the terms that balance there, such as ln J."
         )
-    voigt = to_voigt(tangent)
-    if np.linalg.eigvalsh(voigt)[0] <= 1e-12 * stiffness or (plain < -allowed).any():
+    if np.linalg.eigvalsh(to_voigt(tangent))[0] <= 1e-12 * stiffness or (plain < -allowed).any():
         raise InputError(
             f"The energy of Hyperelastic has no strict minimum at F = I in {dim}D: some strain "
             "costs no energy, or less than none. Check its signs and its volumetric term."
         )
-    fingerprint = "W = " + ", ".join(f"{value:.7g}" for value in plain)
-    return _Examined(fd.Constant(np.eye(dim)), mean_shear_modulus(voigt), fingerprint)

@@ -20,7 +20,9 @@ def small_strain(F: Expr) -> Expr:
 def voigt_strain(strain: Expr) -> Expr:
     """The normal strains, then the engineering shear strains."""
     order = VOIGT_ORDER[strain.ufl_shape[0]]
-    return ufl.as_vector([strain[i, j] + strain[j, i] if i != j else strain[i, i] for i, j in order])
+    return ufl.as_vector(
+        [strain[i, j] + strain[j, i] if i != j else strain[i, i] for i, j in order]
+    )
 
 
 def in_plane_part(strain: Expr, n: Expr) -> Expr:

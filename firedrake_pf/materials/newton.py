@@ -13,6 +13,8 @@ MAX_HALVINGS = 40
 # Convergence is quadratic, so a relative step of this size leaves an error at round-off.
 LAST_STEP = 1e-8
 ROUND_OFF = 1e-15
+# Below this, the iteration has run into det F = 0 instead of finding a minimum.
+LEAST_STRETCH = 1e-8
 
 
 class Iterate(NamedTuple):
@@ -78,7 +80,8 @@ def minimise(
             active &= size > LAST_STEP
             if not global_any(cells.comm, active):
                 break
-    cells.require(~active, _FAILURE)
+    collapsed = (dot(best.z, normal) < LEAST_STRETCH) & (not hold)
+    cells.require(~(active | collapsed), _FAILURE)
     return best
 
 

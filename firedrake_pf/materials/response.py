@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import firedrake as fd
@@ -32,25 +32,28 @@ class Response:
     """dW/dF."""
 
 
-def checked_states(F: ArrayLike, n: ArrayLike, invertible: bool = True) -> tuple[Array, Array]:
+def checked_states(
+    F: ArrayLike, n: ArrayLike, invertible: bool = True, name: str = "F"
+) -> tuple[Array, Array]:
     """F and the unit normal as arrays, both single or both batches of one length."""
     try:
         gradients, normals = np.array(F, dtype=float), np.array(n, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"F and n must be arrays of real numbers: {error}") from None
+        raise InputError(f"{name} and n must be arrays of real numbers: {error}") from None
     if gradients.ndim > 3 or gradients.shape[-2:] not in ((2, 2), (3, 3)) or not gradients.size:
         raise InputError(
-            f"F must be a 2×2 or 3×3 matrix, or a list of them, but has shape {gradients.shape}."
+            f"{name} must be a 2×2 or 3×3 matrix, or a list of them, "
+            f"but has shape {gradients.shape}."
         )
     dim = gradients.shape[-1]
     batches = {gradients.shape[:-2], normals.shape[:-1]} - {()}
     if normals.ndim > 2 or normals.shape[-1:] != (dim,) or len(batches) > 1 or not normals.size:
         raise InputError(
-            f"n must be a vector of {dim} numbers, or one such vector for each F, "
-            f"but has shape {normals.shape} where F has shape {gradients.shape}."
+            f"n must be a vector of {dim} numbers, or one such vector for each {name}, "
+            f"but has shape {normals.shape} where {name} has shape {gradients.shape}."
         )
     if not (np.isfinite(gradients).all() and np.isfinite(normals).all()):
-        raise InputError("F and n must be finite, but contain NaN or infinity.")
+        raise InputError(f"{name} and n must be finite, but contain NaN or infinity.")
     lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
     if not lengths.all():
         raise InputError("n is the normal to the crack, so it must not be zero.")
@@ -79,17 +82,38 @@ def in_batches(evaluate: Callable[..., list[Array]], *inputs: Array) -> list[Arr
     return [np.concatenate(parts)[:count] for parts in zip(*batches, strict=True)]
 
 
-def pointwise(dim: int, expressions: Callable[[Expr], list[Expr]]) -> Callable[..., list[Array]]:
-    """Turn UFL expressions of a matrix variable into a function of an array of matrices."""
-    cells = scratch_cells()
-    field = cells.field(dim, dim)
-    sample = Sampler(cells, expressions(ufl.variable(field)))
+class PointEnergy:
+    """An energy W(F) and its derivatives, for arrays of matrices."""
 
-    def evaluate(matrices: Array) -> list[Array]:
-        cells.write(field, matrices)
-        return sample()
+    def __init__(self, energy: Callable[[Expr], Expr], dim: int) -> None:
+        self._cells = scratch_cells()
+        self._F, self._direction = self._cells.field(dim, dim), self._cells.field(dim, dim)
+        self._W = energy(ufl.variable(self._F))
 
-    return lambda matrices: in_batches(evaluate, matrices)
+    def values(self, F: Array) -> Array:
+        return self._evaluate(self._sample_value, F, F)[0]
+
+    def derivatives(self, F: Array, direction: Array) -> list[Array]:
+        """dW/dF, and its rate of change as F moves in `direction`."""
+        return self._evaluate(self._sample_derivatives, F, direction)
+
+    @cached_property
+    def _sample_value(self) -> Sampler:
+        return Sampler(self._cells, [self._W])
+
+    @cached_property
+    def _sample_derivatives(self) -> Sampler:
+        # One direction at a time compiles much faster than the whole fourth-order tangent.
+        stress = ufl.diff(self._W, self._F)
+        return Sampler(self._cells, [stress, ufl.derivative(stress, self._F, self._direction)])
+
+    def _evaluate(self, sample: Sampler, *states: Array) -> list[Array]:
+        def evaluate(F: Array, direction: Array) -> list[Array]:
+            self._cells.write(self._F, F)
+            self._cells.write(self._direction, direction)
+            return sample()
+
+        return in_batches(evaluate, *states)
 
 
 class Probe:
