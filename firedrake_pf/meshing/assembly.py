@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from firedrake.mesh import plex_from_cell_list
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parallel import on_root
 from .elements import Block, split
 from .info import Group, Ids, MeshInfo, attach_info
-from .plex import CELL_LABEL, FACET_LABEL, UNTAGGED, closures, set_label, to_firedrake
+from .plex import CELL_LABEL, FACET_LABEL, closures, create_plex, set_strata, to_firedrake
 from .simplices import facets_of, find_rows, qualities, row_keys
 
+UNTAGGED = -1
 # Cells of lower quality have no volume, to rounding.
 _FLAT = 1e-11
 
@@ -40,29 +40,25 @@ def distribute(comm: Any, make: Callable[[], MeshArrays]) -> Any:
         return made[0].points.shape[1], made[0].info
 
     dim, info = on_root(comm, make_and_describe)
-    cells, points = None, None
-    if made:
-        # PETSc lists a tetrahedron's corners with the opposite handedness.
-        cells = made[0].cells[:, [1, 0, 2, 3]] if dim == 3 else made[0].cells
-        points = made[0].points
-    plex = plex_from_cell_list(dim, cells, points, comm)
-    plex.createLabel(CELL_LABEL)
-    plex.createLabel(FACET_LABEL)
-    closure = closures(plex)
-    if made:
-        _label(plex, closure, made.pop())
-    mesh = to_firedrake(plex, comm)
+    none = np.zeros((0, dim + 1), dtype=int)
+    nothing = MeshArrays(np.zeros((0, dim)), none, none[:, 0], none[:, 1:], none[:, 0], info)
+    mesh = to_firedrake(_labelled_plex(comm, made.pop() if made else nothing), comm)
     attach_info(mesh, info)
     return mesh
 
 
-def _label(plex: Any, closure: NDArray, arrays: MeshArrays) -> None:
-    count, corners = arrays.cells.shape
-    set_label(plex, CELL_LABEL, np.arange(count), arrays.cell_ids)
+def _labelled_plex(comm: Any, arrays: MeshArrays) -> Any:
+    plex = create_plex(comm, arrays.points, arrays.cells)
+    (count, corners), closure = arrays.cells.shape, closures(plex)
     vertices = closure[:, :corners] - count
     outer = np.isin(vertices, arrays.facets).sum(1) >= corners - 1
     found = find_rows(arrays.facets, facets_of(vertices[outer]))
-    set_label(plex, FACET_LABEL, closure[outer, -1 - corners : -1].ravel()[found], arrays.facet_ids)
+    for label, points, ids in (
+        (CELL_LABEL, np.arange(count), arrays.cell_ids),
+        (FACET_LABEL, closure[outer, -1 - corners : -1].ravel()[found], arrays.facet_ids),
+    ):
+        set_strata(plex, label, {i: points[ids == i] for i in np.setdiff1d(ids, [UNTAGGED])})
+    return plex
 
 
 def assemble(points: NDArray, blocks: Sequence[Block]) -> MeshArrays:
