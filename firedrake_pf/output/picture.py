@@ -7,7 +7,10 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import choice
+from ..errors import InputError
 
 # Firedrake numbers the corners of quadrilaterals and hexahedra as a tensor product.
 _SIMPLICES = {
@@ -36,6 +39,23 @@ class Picture:
     def moved(self, scale: float) -> NDArray:
         """The points, displaced by `scale` times the displacement."""
         return self.points + scale * self.fields["displacement"] if scale else self.points
+
+    def scalars(self, field: str | ArrayLike) -> tuple[NDArray, bool]:
+        """A field as one number per point or cell, and whether it is per cell."""
+        if isinstance(field, str):
+            name = choice("field", field, self.fields)
+            values, per_cell = self.fields[name], name in self.per_cell
+        else:
+            values = np.atleast_1d(np.asarray(field, dtype=float))
+            per_cell = len(values) != len(self.points)
+            if per_cell and len(values) != len(self.cells):
+                raise InputError(
+                    f"field has {len(values)} values: give one for each of the "
+                    f"{len(self.points)} points or {len(self.cells)} cells."
+                )
+        if values.ndim > 1:
+            values = np.linalg.norm(values.reshape(len(values), -1), axis=1)
+        return values, per_cell
 
     def boundary_facets(self) -> NDArray:
         """The points of each facet that belongs to one cell only."""
@@ -71,6 +91,7 @@ def local_piece(fields: Mapping[str, Any]) -> Picture:
 
 def join(pieces: Sequence[Picture]) -> Picture:
     """One picture from all ranks' pieces."""
+    pieces = [piece for piece in pieces if len(piece.cells)]
     if len(pieces) == 1:
         return pieces[0]
     all_ids = np.concatenate([piece.node_ids for piece in pieces])

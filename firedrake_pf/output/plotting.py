@@ -54,7 +54,7 @@ def draw(
     A 3D picture needs axes made with `projection="3d"`. It shows the surface on which the damage
     equals `level`, coloured by the field, inside the outline of the body.
     """
-    values, per_cell = _scalars(picture, field)
+    values, per_cell = picture.scalars(field)
     if isinstance(field, str) and field.casefold() in ("damage", "d"):
         vmin, vmax, cmap = vmin or 0.0, 1.0 if vmax is None else vmax, cmap or "YlOrRd"
     norm = Normalize(values.min() if vmin is None else vmin, values.max() if vmax is None else vmax)
@@ -88,7 +88,7 @@ def outline(ax: Any, picture: Picture, *, deformed: float = 0.0) -> None:
     points = picture.moved(deformed)
     if picture.dim == 2:
         lines = points[picture.boundary_facets()]
-        ax.add_collection(LineCollection(list(lines), colors=_INK, linewidths=0.6))
+        ax.add_collection(LineCollection(list(lines), colors=_INK, lw=0.6, capstyle="round"))
         ax.margins(0.01)
         ax.autoscale_view()
         ax.set_aspect("equal")
@@ -146,24 +146,6 @@ def main_reaction(
         return float(np.abs(forces).max() * (1.01 if forces @ loads > 0 else 1.0))
 
     return max(((label, index) for label in labels for index in indices), key=weight)
-
-
-def _scalars(picture: Picture, field: str | ArrayLike) -> tuple[NDArray, bool]:
-    """One number per point or cell, and whether it is per cell."""
-    if isinstance(field, str):
-        name = choice("field", field, picture.fields)
-        values, per_cell = picture.fields[name], name in picture.per_cell
-    else:
-        values = np.atleast_1d(np.asarray(field, dtype=float))
-        per_cell = len(values) != len(picture.points)
-        if per_cell and len(values) != len(picture.cells):
-            raise InputError(
-                f"field has {len(values)} values: give one for each of the "
-                f"{len(picture.points)} points or {len(picture.cells)} cells."
-            )
-    if values.ndim > 1:
-        values = np.linalg.norm(values.reshape(len(values), -1), axis=1)
-    return values, per_cell
 
 
 def _draw_normals(ax: Any, picture: Picture, points: NDArray, level: float) -> None:

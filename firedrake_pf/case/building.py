@@ -1,0 +1,141 @@
+"""Each table of a case file becomes the Python object of the same name."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from firedrake import COMM_WORLD
+
+from ..errors import InputError
+from ..meshing import mesh_info
+from ..parallel import on_root
+from ..problem.boundaries import Boundary
+from ..problem.cracks import Crack
+from ..problem.description import Fracture, Problem
+from ..problem.loading import Loading
+from ..simulation import Simulation
+from ..solvers.settings import Settings
+from . import formulas, materials, meshes, reading
+from .tables import (
+    BY_REGION,
+    COMPONENTS,
+    NUMBER,
+    OPTIONS,
+    TABLE,
+    TABLES,
+    TAGS,
+    TEXTS,
+    VECTOR,
+    VECTORS,
+    Table,
+    checked,
+    construct,
+    each,
+    keys_of,
+    within,
+)
+
+_BODY_FORCES = ("body_force", "constant_body_force")
+_BY_AXIS = ("displacement", "constant_displacement", "traction", "constant_traction")
+
+CASE_KEYS = {
+    "mesh": TABLE,
+    "material": TABLES,
+    "fracture": TABLE,
+    "crack": TABLES,
+    "boundary": TABLES,
+    "load": TABLE,
+    "solver": TABLE,
+}
+KEYS = {
+    "fracture": keys_of(Fracture, Gc=BY_REGION, initial_d=TEXTS),
+    "crack": {
+        "points": VECTORS,
+        "center": VECTOR,
+        "normal": VECTOR,
+        "radius": NUMBER,
+        "width": NUMBER,
+    },
+    "boundary": keys_of(
+        Boundary,
+        on=TAGS,
+        box=VECTORS,
+        point=VECTOR,
+        affine=VECTORS,
+        **dict.fromkeys(_BY_AXIS, COMPONENTS),
+    ),
+    "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_BODY_FORCES, COMPONENTS)),
+    "solver": keys_of(Settings, petsc_options=OPTIONS),
+}
+
+
+def load_case(path: str | os.PathLike[str]) -> Simulation:
+    """The simulation that a case file describes, checked and ready to step. Collective."""
+    return build(read(path), path)
+
+
+def read(path: str | os.PathLike[str]) -> str:
+    with within(os.fspath(path)):
+        return on_root(COMM_WORLD, lambda: reading.read_text(Path(path)))
+
+
+def build(text: str, path: str | os.PathLike[str]) -> Simulation:
+    with within(os.fspath(path)):
+        case = checked(reading.parse(text), CASE_KEYS)
+        for name in ("mesh", "material", "fracture", "boundary", "load"):
+            if not case.get(name):
+                brackets = "[[boundary]]" if name == "boundary" else f"[{name}]"
+                raise InputError(f"the table {brackets} is missing or empty: add it.")
+        return _simulation(case, Path(path).parent)
+
+
+def _simulation(case: Table, folder: Path) -> Simulation:
+    # Whatever can be checked without the mesh comes first, since meshing takes time.
+    material = materials.build(case["material"])
+    cracks = each("crack", case.get("crack", []), _crack)
+    each("boundary", case["boundary"], _boundary)
+    with within("[fracture]"):
+        model = checked(case["fracture"], KEYS["fracture"])
+        fracture = construct(Fracture, model)
+    with within("[load]"):
+        load = checked(case["load"], KEYS["load"])
+        loading = construct(Loading, load)
+    with within("[mesh]"):
+        geometry = meshes.with_defaults(case["mesh"], fracture.length)
+        shared = {key: geometry[key] for key in ("crack_size", "max_cells") if key in geometry}
+        Settings(**shared)
+    with within("[solver]"):
+        settings = construct(Settings, shared | checked(case.get("solver", {}), KEYS["solver"]))
+
+    with within("[mesh]"):
+        mesh = meshes.build(geometry, cracks, geometry.get("max_cells", settings.max_cells), folder)
+    options = {key: load[key] for key in _BODY_FORCES if key in load}
+    if "initial_d" in model:
+        with within("[fracture]"):
+            dim = mesh.geometric_dimension
+            options["initial_d"] = formulas.vector_field("initial_d", model["initial_d"], dim)
+    boundaries = each("boundary", case["boundary"], lambda table: _boundary(table, mesh))
+    problem = Problem(mesh, material, fracture, boundaries=boundaries, cracks=cracks, **options)
+    return Simulation(problem, loading, settings)
+
+
+def _crack(table: Table) -> Crack:
+    values = checked(table, KEYS["crack"])
+    is_disc = not values.keys().isdisjoint(("center", "normal", "radius"))
+    if is_disc and "points" in values:
+        raise InputError("give either points, or a disc's center, normal and radius.")
+    return construct(Crack.disc if is_disc else Crack, values)
+
+
+def _boundary(table: Table, mesh: Any = None) -> Boundary:
+    values = checked(table, KEYS["boundary"])
+    if mesh is not None and "on" in values:
+        # The mesh's own spelling names the reactions, whichever letter case the user typed.
+        info = mesh_info(mesh)
+        names = [*info.boundaries, *info.points]
+        spellings = {name.casefold(): name for name in names}
+        values["on"] = [
+            tag if tag in names else spellings.get(str(tag).strip().casefold(), tag)
+            for tag in values["on"]
+        ]
+    return construct(Boundary, values)

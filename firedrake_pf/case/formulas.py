@@ -1,0 +1,143 @@
+"""Formulas from a case file as UFL. They are parsed, never run: only what is listed here works."""
+
+import ast
+import operator
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from ..checks import finite, finite_array, suggestion
+from ..errors import InputError
+
+Formula = Callable[[Mapping[str, Any]], Any]
+
+_LONGEST = 5000
+_KINEMATICS = ("F", "C", "J", "I", "dim")
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if base.ufl_shape:  # UFL would take C**2 for C : C.
+        raise ValueError("only numbers have powers; write C * C or inner(C, C)")
+    return base**exponent
+
+
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(ufl, name), 1) for name in ("tr", "det", "inv", "dev", "sym", "transpose")},
+    **{name: (getattr(ufl, name), 1) for name in ("sqrt", "exp", "ln", "sin", "cos", "tanh")},
+    **{name: (getattr(ufl, name), 2) for name in ("dot", "inner", "outer")},
+    "cof": (ufl.cofac, 1),
+    "log": (ufl.ln, 1),
+    "abs": (abs, 1),
+    "min": (ufl.min_value, 2),
+    "max": (ufl.max_value, 2),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.MatMult: ufl.dot,
+    ast.Div: operator.truediv,
+    ast.Pow: _power,
+    ast.USub: operator.neg,
+    ast.UAdd: lambda value: value,
+}
+_COMPARISONS = {ast.Lt: ufl.lt, ast.LtE: ufl.le, ast.Gt: ufl.gt, ast.GtE: ufl.ge}
+
+
+def energy(text: str, parameters: Mapping[str, Any]) -> Callable[[Any], Any]:
+    """W(F) from a formula in F, C, J, I, dim and the parameters."""
+    constants = {}
+    for name, value in parameters.items():
+        if name in _KINEMATICS or name in _FUNCTIONS or not name.isidentifier():
+            raise InputError(f"parameters: a formula cannot use the name {name!r}. Rename it.")
+        if isinstance(value, list):
+            value = finite_array(f"parameter {name}", value, 2 if np.ndim(value[:1]) == 2 else 1)
+        constants[_as_python(name)] = fd.Constant(value)
+    formula = _parse("energy", text, [*_KINEMATICS, *constants])
+
+    def W(F: Any) -> Any:
+        dim = F.ufl_shape[0]
+        kinematics = (F, F.T * F, ufl.det(F), ufl.Identity(dim), ufl.as_ufl(float(dim)))
+        return formula(constants | dict(zip(_KINEMATICS, kinematics, strict=True)))
+
+    return W
+
+
+def vector_field(key: str, texts: Sequence[str], dim: int) -> Callable[[Any], Any]:
+    """A function of the position from one formula in x, y and z for each component."""
+    if len(texts) != dim:
+        raise InputError(f"{key} needs {dim} formulas on this mesh, one for each component.")
+    formulas = [_parse(key, text, list("xyz"[:dim])) for text in texts]
+
+    def field(position: Any) -> Any:
+        coordinates = dict(zip("xyz", position, strict=False))
+        try:
+            return ufl.as_vector([formula(coordinates) for formula in formulas])
+        except (ValueError, TypeError, ArithmeticError, IndexError) as error:
+            raise InputError(f"{key} cannot be evaluated: {error}. Correct it.") from None
+
+    return field
+
+
+def _as_python(text: str) -> str:
+    text = unicodedata.normalize("NFKC", " ".join(text.split()))
+    return re.sub(r"\blambda\b", "lmbda", text).replace("^", "**")
+
+
+def _parse(key: str, text: str, names: Collection[str]) -> Formula:
+    try:
+        if len(text) > _LONGEST:
+            raise RecursionError
+        return _translate(ast.parse(_as_python(text), mode="eval").body, names)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    except (SyntaxError, ValueError) as error:
+        reason = getattr(error, "msg", error)
+        raise InputError(f"{key} is no formula ({reason}). Check its brackets and *.") from None
+    except (RecursionError, MemoryError, OverflowError):
+        raise InputError(f"{key} is too long. Shorten it, or use the Python API.") from None
+
+
+def _translate(node: ast.expr, names: Collection[str]) -> Formula:
+    def apply(function: Callable[..., Any], *operands: ast.expr) -> Formula:
+        parts = [_translate(operand, names) for operand in operands]
+        return lambda values: ufl.as_ufl(function(*(part(values) for part in parts)))
+
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            # Floats overflow at once where integers, as in 9**9**9, would fill the memory.
+            number = ufl.as_ufl(finite("each number", value))
+            return lambda values: number
+        case ast.Name(id=name) if name in names:
+            return lambda values: values[name]
+        case ast.Name(id=name):
+            raise InputError(
+                f"unknown name {name!r}.{suggestion(name, names)} The names are {', '.join(names)}."
+            )
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], left, right)
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return apply(_OPERATORS[type(sign)], operand)
+        case ast.Attribute(matrix, "T"):
+            return apply(ufl.transpose, matrix)
+        case ast.Subscript(matrix, ast.Tuple([ast.Constant(int(i)), ast.Constant(int(j))])):
+            return apply(lambda value: value[i, j], matrix)
+        case ast.IfExp(ast.Compare(left, [test], [right]), yes, no) if type(test) in _COMPARISONS:
+            compare = _COMPARISONS[type(test)]
+            return apply(
+                lambda a, b, *ways: ufl.conditional(compare(a, b), *ways), left, right, yes, no
+            )
+        case ast.Call(ast.Name(id=name), arguments, []) if name in _FUNCTIONS:
+            function, count = _FUNCTIONS[name]
+            if len(arguments) != count:
+                raise InputError(f"{name} takes {count} argument(s), not {len(arguments)}.")
+            return apply(function, *arguments)
+    raise InputError(
+        f"{ast.unparse(node)[:60]!r} is not allowed. Use numbers, names, + - * / ^ and the "
+        f"functions {', '.join(_FUNCTIONS)}."
+    )

@@ -1,0 +1,134 @@
+"""The keys of a table in a case file, and the types of their values.
+
+Ranges and combinations are checked by the Python classes that the values go to.
+"""
+
+import inspect
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any, get_type_hints
+
+from pydantic import BeforeValidator, FiniteFloat, TypeAdapter, ValidationError
+
+from ..checks import suggestion
+from ..errors import InputError
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A type of value, and how to describe it to someone who gave another."""
+
+    annotation: Any
+    description: str
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+_Whole = Annotated[int, BeforeValidator(_whole)]
+_Vector = list[FiniteFloat]
+_Matrix = list[_Vector]
+
+NUMBER = Kind(FiniteFloat, "a finite number, without quotes")
+WHOLE = Kind(_Whole, "a whole number")
+TEXT = Kind(str, "text in quotes")
+TEXTS = Kind(list[str], "a list of texts in quotes")
+FLAG = Kind(bool, "true or false, without quotes")
+VECTOR = Kind(_Vector, "a list of finite numbers, as in [0.0, 1.0]")
+VECTORS = Kind(_Matrix, "lists of finite numbers, as in [[0.0, 0.0], [1.0, 0.5]]")
+AXIS = Kind(str | _Vector, '"x", "y", "z" or a vector')
+TENSOR = Kind(_Matrix | list[list[_Matrix]], "a matrix of finite numbers, or four nested lists")
+COMPONENTS = Kind(dict[str, FiniteFloat], "finite numbers by axis, as in { x = 0.0, y = 1.0 }")
+TAGS = Kind(
+    Annotated[list[str | _Whole], BeforeValidator(_listed)],
+    "a name in quotes or a number from the mesh, or a list of them",
+)
+BY_REGION = Kind(
+    FiniteFloat | dict[str, FiniteFloat], "a finite number, or one by region as in { core = 1.0 }"
+)
+PARAMETERS = Kind(
+    dict[str, FiniteFloat | _Vector | _Matrix], "a table of finite numbers, vectors and matrices"
+)
+OPTIONS = Kind(dict[str, str | bool | int | float], 'a table such as { u_pc_type = "gamg" }')
+TABLE = Kind(Table, "one table, with its name in single brackets")
+TABLES = Kind(Annotated[list[Table], BeforeValidator(_listed)], "one or more tables")
+
+_PLAIN_KINDS = {float: NUMBER, int: WHOLE, str: TEXT, bool: FLAG}
+_ALIASES = {
+    "lmbda": "lambda",
+    "lmbda_bar": "lambda_bar",
+    "centre": "center",
+    "discretization": "discretisation",
+}
+
+
+def keys_of(target: Callable[..., Any], **special: Kind) -> dict[str, Kind]:
+    """The arguments of a class as keys, so that a case file can set whatever Python can."""
+    hints = get_type_hints(vars(target)["__init__"])
+    plain = _PLAIN_KINDS | {kind | None: value for kind, value in _PLAIN_KINDS.items()}
+    names = inspect.signature(target).parameters
+    return {key_for(name): special.get(name) or plain[hints[name]] for name in names} | special
+
+
+def key_for(argument: str) -> str:
+    return argument.replace("lmbda", "lambda")
+
+
+def checked(table: Table, keys: Mapping[str, Kind], required: Collection[str] = ()) -> Table:
+    """The table's values under their keys' proper spelling."""
+    spellings = {key.casefold(): key for key in keys}
+    values = {}
+    for typed, value in table.items():
+        folded = typed.casefold()
+        key = spellings.get(_ALIASES.get(folded, folded))
+        if key is None:
+            raise InputError(
+                f"unknown key {typed!r}.{suggestion(typed, keys)} The keys are {', '.join(keys)}."
+            )
+        if key in values:
+            raise InputError(f"{key} is given twice: remove one.")
+        try:
+            values[key] = TypeAdapter(keys[key].annotation).validate_python(value, strict=True)
+        except ValidationError:
+            shown = repr(value) if len(repr(value)) < 80 else repr(value)[:76] + " ..."
+            raise InputError(f"{key} must be {keys[key].description}, not {shown}.") from None
+    require(values, *required)
+    return values
+
+
+def require(values: Table, *keys: str) -> None:
+    if missing := [key for key in keys if key not in values]:
+        verb, pronoun = ("is", "it") if len(missing) == 1 else ("are", "them")
+        raise InputError(f"{' and '.join(missing)} {verb} missing: add {pronoun}.")
+
+
+def construct(target: Callable[..., Any], values: Table) -> Any:
+    parameters = inspect.signature(target).parameters
+    needed = [name for name, p in parameters.items() if p.default is inspect.Parameter.empty]
+    require(values, *map(key_for, needed))
+    return target(**{name: values[key_for(name)] for name in parameters if key_for(name) in values})
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where in the case file an error lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def each(name: str, tables: list[Table], build: Callable[[Table], Any]) -> list[Any]:
+    built = []
+    for number, table in enumerate(tables, 1):
+        with within(f"[[{name}]] {number}"):
+            built.append(build(table))
+    return built

@@ -1,0 +1,68 @@
+"""Writing that survives crashes and full disks."""
+
+import errno
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+PARTIAL = ".partial"
+
+
+def partial(path: Path) -> Path:
+    """Where a file is written until it is whole."""
+    return path.with_name(path.name + PARTIAL)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a path to write to. Readers of `path` see the old file or the whole new one."""
+    try:
+        yield partial(path)
+        os.replace(partial(path), path)
+    finally:
+        partial(path).unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as new:
+        new.write_bytes(text.encode())
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of files, would survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some file systems cannot sync a folder.
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def require_room(path: Path, size: int) -> None:
+    """Raise OSError unless a file of this size can be made. Unlike a look at the free space,
+    this also finds quotas and limits on the size of a file."""
+    try:
+        with path.open("wb") as file:
+            with suppress(AttributeError):  # macOS has no posix_fallocate.
+                return os.posix_fallocate(file.fileno(), 0, size)
+            for _ in range(size // 2**20 + 1):
+                file.write(bytes(2**20))
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def on_every_rank(comm: MPI.Comm, write: Callable[[], object]) -> None:
+    """Let each rank write by itself. If one cannot, all raise its error."""
+    failure = None
+    try:
+        write()
+    except OSError as error:
+        failure = error
+    for error_of_rank in comm.allgather(failure):
+        if error_of_rank is not None:
+            raise error_of_rank
