@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import meshing
-from ..checks import finite_array
+from ..checks import finite_array, positive
 from ..errors import InputError
 from ..problem.cracks import Crack
 from . import tables
@@ -37,7 +37,7 @@ def with_defaults(table: Table, length: float) -> Table:
         corners = _corners(sources[0], values[sources[0]], _SHAPES[sources[0]][1])
         values.setdefault("size", float(np.ptp(corners, axis=0).min()) / 10)
     if "size" in values:
-        values.setdefault("crack_size", min(values["size"], length / 2))
+        values.setdefault("crack_size", min(positive("size", values["size"]), length / 2))
     return values
 
 
