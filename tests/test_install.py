@@ -1,0 +1,46 @@
+"""A wheel and a git URL both install, and run a case from outside the checkout."""
+
+import shutil
+import subprocess
+
+import pytest
+from case_helpers import ONE_STEP, ROOT, finish, history, python, write_case
+
+
+def pip(*words):
+    offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
+    status, out, err = finish(python("-m", "pip", *words, *offline, path=""))
+    assert status == 0, out + err
+
+
+def git(folder, *words):
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    subprocess.run(["git", *identity, *words], cwd=folder, check=True, timeout=60)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_an_installed_copy_runs_a_case(tmp_path, kind):
+    # A copy, so that building leaves nothing in the checkout and sees its uncommitted changes.
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT / "firedrake_pf", source / "firedrake_pf")
+    for path in ROOT.iterdir():
+        if path.is_file() and path.name != ".git":
+            shutil.copy(path, source)
+    if kind == "wheel":
+        pip("wheel", source, "--wheel-dir", tmp_path)
+        (package,) = tmp_path.glob("firedrake_pf-*.whl")
+    else:
+        for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "Copy"]):
+            git(source, *words)
+        package = f"git+{source.as_uri()}"
+    pip("install", package, "--target", site)
+    shutil.rmtree(source)
+
+    outside = {"path": site, "cwd": tmp_path}
+    where = finish(python("-c", "import firedrake_pf; print(firedrake_pf.__file__)", **outside))
+    assert where[1].startswith(str(site))
+    command = ["run", write_case(tmp_path, ONE_STEP).name, "--out", "out"]
+    status, _, err = finish(python(site / "bin/firedrake-pf", *command, **outside))
+    assert status == 0, err
+    assert history(tmp_path / "out")["reaction_top_y"][-1] > 0
