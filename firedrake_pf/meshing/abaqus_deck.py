@@ -34,7 +34,7 @@ _CLOSED = ("part", "instance", "assembly")
 
 @dataclass(frozen=True)
 class Members:
-    """Numbered nodes or elements of one instance ("" for the set's own), and for surfaces a face."""
+    """Numbered nodes or elements of one instance ("" for the set's own), and a surface's face."""
 
     instance: str
     numbers: NDArray
@@ -143,7 +143,7 @@ def _define(scope: Scope, keyword: str, options: dict[str, str], lines: list[str
     if keyword == "node":
         if options.get("system", "R").upper() != "R":
             raise InputError("its nodes are not in Cartesian coordinates: export them so.")
-        rows = np.zeros((len(lines), 4))
+        rows: NDArray = np.zeros((len(lines), 4))
         for row, line in zip(rows, lines, strict=True):
             values = [float(x.strip() or 0) for x in line.lower().replace("d", "e").split(",")[:4]]
             row[: len(values)] = values

@@ -75,7 +75,7 @@ def assemble(points: NDArray, blocks: Sequence[Block]) -> MeshArrays:
         used[block.corners] |= block.kind.dim == dim
     points = _in_dimension(points, used, dim)
 
-    pieces = {block: split(block, points) for block in blocks if block.kind.dim >= dim - 1}
+    points, pieces = split(points, [block for block in blocks if block.kind.dim >= dim - 1])
     solid = [block for block in pieces if block.kind.dim == dim]
     listed = np.vstack([pieces[block] for block in solid])
     _, first, cell_of = np.unique(row_keys(listed), return_index=True, return_inverse=True)

@@ -80,7 +80,7 @@ def _local_blocks(mesh: Any) -> list[tuple[Kind, NDArray, tuple[Group, ...]]]:
     face = FACE_WITH_CORNERS[kind.corners // 2]
     for value, points in strata(plex, FACET_LABEL).items():
         corners = [
-            section.getOffset(point) // kind.dim
+            section.getOffset(point)
             for facet in np.intersect1d(points, mesh.exterior_facets.facets)
             for point in plex.getTransitiveClosure(facet)[0].tolist()
             if point in vertices

@@ -61,27 +61,52 @@ def blocks_by_number(
     ]
 
 
-def split(block: Block, points: NDArray) -> NDArray:
-    """The block's elements as simplices, on the same corners.
+def split(points: NDArray, blocks: list[Block]) -> tuple[NDArray, dict[Block, NDArray]]:
+    """The points, with any that are added, and each block's elements as simplices.
 
     In 3D, every face and every cell is a fan around its lowest node. So neighbours agree on the
-    diagonal of the face that they share, without looking at each other.
+    diagonal of the face that they share, without looking at each other. A cell that is too warped
+    for that becomes a fan around a new node at its centre.
     """
-    corners = block.corners
-    if block.kind in SIMPLEX:
-        return corners
-    if block.kind == QUADRILATERAL:
-        pieces = _halves(corners, points if points.shape[1] == 2 else None)
-    else:
-        apex = corners.min(1, keepdims=True)
-        cones = []
-        for face in block.kind.faces:
-            base = corners[:, face]
-            for triangle in [base] if len(face) == 3 else np.split(_halves(base, None), 2):
-                cones.append(np.hstack([triangle, apex]))
-        pieces = np.vstack(cones)
-    # A repeated node marks a face at the apex, or an element that was collapsed on purpose.
-    return pieces[np.diff(np.sort(pieces, axis=1), axis=1).all(1)]
+    pieces: dict[Block, NDArray] = {}
+    centres: dict[frozenset[int], int] = {}
+    for block in blocks:
+        corners = block.corners
+        if block.kind in SIMPLEX:
+            pieces[block] = corners
+            continue
+        if block.kind == QUADRILATERAL:
+            simplices = _halves(corners, points if points.shape[1] == 2 else None)
+        else:
+            cones = _cones(block)
+            for i in np.flatnonzero(_unsound(cones, points)):
+                key = frozenset(corners[i].tolist())
+                cones[:, i, 3] = centres.setdefault(key, len(points) + len(centres))
+            simplices = cones.reshape(-1, 4)
+        pieces[block] = simplices[_distinct(simplices)]
+    return np.vstack([points, *(points[sorted(key)].mean(0) for key in centres)]), pieces
+
+
+def _distinct(simplices: NDArray) -> NDArray:
+    """A repeated node marks a face at the apex, or an element that was collapsed on purpose."""
+    return np.diff(np.sort(simplices), axis=-1).min(-1) > 0
+
+
+def _cones(block: Block) -> NDArray:
+    """The tetrahedra from each triangle of the cells' faces to their lowest nodes, by triangle."""
+    apex, cones = block.corners.min(1, keepdims=True), []
+    for face in block.kind.faces:
+        base = block.corners[:, face]
+        for triangle in [base] if len(face) == 3 else np.split(_halves(base, None), 2):
+            cones.append(np.hstack([triangle, apex]))
+    return np.array(cones)
+
+
+def _unsound(cones: NDArray, points: NDArray) -> NDArray:
+    """Whether any of a cell's cones is nearly flat or turned inside out."""
+    volumes = np.array([signed_volumes(points[cone]) for cone in cones])
+    whole = volumes.sum(0)
+    return ((volumes * np.sign(whole) < 0.02 * np.abs(whole)) & _distinct(cones)).any(0)
 
 
 def _halves(quads: NDArray, plane_points: NDArray | None) -> NDArray:

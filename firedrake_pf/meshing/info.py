@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..checks import suggestion
 from ..errors import InputError
-from .plex import CELL_LABEL, FACET_LABEL, strata
+from .plex import CELL_LABEL, FACET_LABEL, set_strata, strata
 from .surfaces import Surface
 
 Ids = tuple[int, ...]
@@ -108,8 +108,8 @@ def fingerprint(mesh: Any) -> str:
     opposite_facets = closure[:, -1 - corners.shape[1] : -1]
     cells = _scramble(_scramble(corners + tags[opposite_facets]).sum(1) + tags[closure[:, -1]])
     total = mesh.comm.allreduce(int(cells.sum())) % 2**64
-    points = {label: sorted(where.tolist()) for label, where in info.points.items()}
-    names = [sorted(table.items()) for table in (info.boundaries, info.regions, points)]
+    places = {label: sorted(where.tolist()) for label, where in info.points.items()}
+    names = [sorted(table.items()) for table in (info.boundaries, info.regions, places)]
     return hashlib.sha256(ascii((total, names)).encode()).hexdigest()[:16]
 
 
@@ -124,6 +124,9 @@ def _from_labels(mesh: Any) -> MeshInfo:
     plex, comm = mesh.topology_dm, mesh.comm
     exterior = mesh.exterior_facets.facets
     cells = np.arange(*plex.getHeightStratum(0))
+    # Firedrake leaves out the label of a netgen mesh's only region.
+    if hasattr(mesh, "netgen_mesh") and not any(comm.allgather(bool(strata(plex, CELL_LABEL)))):
+        set_strata(plex, CELL_LABEL, {1: cells})
 
     def groups(label: str, points: NDArray, codimension: int) -> dict[Group, Ids]:
         local = [i for i, tagged in strata(plex, label).items() if np.isin(tagged, points).any()]

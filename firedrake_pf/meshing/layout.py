@@ -81,7 +81,8 @@ class Layout:
         """Points in the body, and the cell size that is wanted at them."""
         for zone in self.clipped_zones():
             if zone.size < self.body.size:
-                yield grid(zone.lower, zone.upper, 0.7 * zone.size), zone.size
+                points = grid(zone.lower - zone.size, zone.upper + zone.size, 0.7 * zone.size)
+                yield points, zone.size / 1.12  # netgen exceeds sizes at points by this much.
         for strip in strips:
             points = strip.samples(self.body.lower, self.body.upper)
             yield points[self.depth(points) > -strip.size], strip.size

@@ -22,13 +22,14 @@ from .reading import as_text, as_utf8
 from .simplices import UNIT_VOLUME, check_cell_count
 from .surfaces import fit_surface
 
-_NODE_COUNTS = {
-    elements.TRIANGLE: (3, 6),
-    elements.QUADRILATERAL: (4, 8),
-    elements.TETRAHEDRON: (4, 10),
-    elements.PYRAMID: (5, 13),
-    elements.PRISM: (6, 12, 15),
-    elements.HEXAHEDRON: (8, 20),
+# netgen's element types, of first and second order.
+_TYPES = {
+    elements.TRIANGLE: (10, 12),
+    elements.QUADRILATERAL: (11, 13, 14),
+    elements.TETRAHEDRON: (20, 21),
+    elements.PYRAMID: (22, 28),
+    elements.PRISM: (23, 24, 27),
+    elements.HEXAHEDRON: (25, 26),
 }
 
 
@@ -51,6 +52,8 @@ def read_vol(path: Path) -> MeshArrays:
     mesh = meshing.Mesh()
     with _clean_copy(data, ".vol", "endmesh") as copy:
         mesh.Load(copy)
+    if not len(mesh.Points()):
+        return assemble(np.zeros((0, 3)), [])
     return assemble(np.array(mesh.Coordinates()), list(_blocks(mesh)))
 
 
@@ -93,10 +96,13 @@ def _blocks(mesh: Any) -> Iterator[Block]:
         return blocks_by_number(kind, nodes.astype(np.int64) - 1, indices, names, none=0)
 
     tables = {2: mesh.Elements2D().NumPy(), 3: mesh.Elements3D().NumPy()}
-    for kind, counts in _NODE_COUNTS.items():
-        rows = tables[kind.dim][np.isin(tables[kind.dim]["np"], counts)]
+    for kind, types in _TYPES.items():
+        rows = tables[kind.dim][np.isin(tables[kind.dim]["type"], types)]
         if len(rows):
             yield from tagged(kind, rows["nodes"], rows["index"])
+    known = [number for types in _TYPES.values() for number in types]
+    if not all(np.isin(table["type"], known).all() for table in tables.values()):
+        raise InputError("it holds a kind of element that is not read: mesh with tetrahedra.")
     if mesh.dim == 2 and len(mesh.Elements1D()):
         rows = np.array([[s.index, *(v.nr for v in s.vertices)] for s in mesh.Elements1D()])
         yield from tagged(elements.LINE, rows[:, 1:], rows[:, 0])

@@ -37,7 +37,9 @@ def generate(
     mesh = occ.OCCGeometry(shape, dim=dim).GenerateMesh(parameters)
     # netgen may leave out a part that it fails on. Facets on curved faces lose a little, too.
     points, cells = _arrays(mesh)
-    if np.abs(signed_volumes(points[cells])).sum() < 0.9 * volume:
+    meshed = np.unique((mesh.Elements2D() if dim == 2 else mesh.Elements3D()).NumPy()["index"])
+    filled = np.abs(signed_volumes(points[cells])).sum()
+    if len(meshed) < len(_parts(shape, dim)) or filled < 0.9 * volume:
         raise RuntimeError("a part is missing")
     return mesh
 

@@ -90,7 +90,7 @@ def _own_part(mesh: Any) -> Bisection:
 def _snap(
     part: Bisection, new_cells: NDArray, first_new_node: int, surfaces: Mapping[Surface, Any]
 ) -> None:
-    """Move new nodes onto the surfaces of their facets, or as far as the cells around them allow."""
+    """Move new nodes onto the surfaces of their facets, or as far as their cells allow."""
     cells, points = part.cells[new_cells], part.points
     facets, origins = facets_of(cells), part.origins[new_cells, :-1].ravel()
     facets, origins = facets[origins != NONE], origins[origins != NONE]

@@ -1,6 +1,5 @@
 """Rectangles and boxes with holes, meshed by netgen to conform to their initial cracks."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,12 +12,12 @@ from ..checks import choice, finite_array, positive
 from ..errors import InputError
 from ..problem.cracks import Crack
 from .assembly import MeshArrays, assemble, distribute
+from .cleaning import tidied
 from .elements import SIMPLEX, Block
 from .info import Group
 from .layout import Layout, SizedBox
 from .occ import mesh_layout
 from .simplices import MAX_CELLS, check_cell_count, facets_of, unshared
-from .strips import without_nodes
 from .surfaces import Surface
 
 _SIDES = ("left", "right", "bottom", "top", "back", "front")
@@ -26,7 +25,7 @@ _SIDES = ("left", "right", "bottom", "top", "back", "front")
 
 @dataclass(frozen=True, eq=False)
 class Hole:
-    """A disc in 2D. In 3D a sphere, or with `axis` ("x", "y", "z" or a vector) a through cylinder."""
+    """A disc or a sphere; with `axis` ("x", "y", "z" or a vector) a through cylinder."""
 
     center: ArrayLike
     radius: float
@@ -187,8 +186,4 @@ def _mesh(layout: Layout) -> tuple[NDArray, NDArray, NDArray]:
     strips = layout.strips()
     points, cells = mesh_layout(layout, strips)
     on = np.column_stack([np.abs(s.distance(points)) < 5e-7 for s in layout.surfaces])
-    between = np.zeros(len(points), dtype=bool)
-    for strip in strips:
-        if strip.thickness < math.sqrt(2) * strip.size:
-            between |= strip.holds(points)
-    return points, without_nodes(points, cells, between, on), on
+    return points, tidied(points, cells, on, strips), on

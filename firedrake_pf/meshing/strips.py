@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..problem.cracks import Crack, Patch, tangents
-from .simplices import qualities
 
 # How far points lie inside the body; negative outside.
 Depth = Callable[[NDArray], NDArray]
@@ -37,7 +36,7 @@ class Strip:
         return inside
 
     def samples(self, lower: NDArray, upper: NDArray) -> NDArray:
-        """Points less than a cell apart in the band and one cell around it, as far as a box goes."""
+        """Points less than a cell apart in the band and one cell around it, within a box."""
         normal, step = self.patch.normal, 0.7 * self.size
         axes = np.vstack([tangents(normal), normal])
         local = self.patch.corners @ axes.T
@@ -68,7 +67,9 @@ def strips_of(crack: Crack, size: float, depth: Depth) -> list[Strip]:
     start = np.argmin(np.round(np.sum(ahead * np.roll(ahead, 1, axis=0), axis=1), 9))
     loop = corners[(start + np.arange(len(corners) + 1)) % len(corners)]
     outline = _thinned(loop, min(size, np.linalg.norm(_edges(corners), axis=1).sum() / 8))[:-1]
-    outline = _pushed_out(outline, patch.normal, thickness, size, depth)
+    outline = _pushed_out(
+        _clear_of_boundary(outline, size, depth), patch.normal, thickness, size, depth
+    )
     return [Strip(Patch(outline, patch.normal), outline, thickness, size)]
 
 
@@ -89,7 +90,9 @@ def _thinned(line: NDArray, size: float) -> NDArray:
     kept = [arc[:1]]
     for first, last in pairwise([0, *corners, len(lengths)]):
         if lengths[first:last].min() < 0.7 * size:
-            count = max(1, round((arc[last] - arc[first]) / size))
+            length = arc[last] - arc[first]
+            is_curled = np.linalg.norm(line[last] - line[first]) < length / 2
+            count = max(3 if is_curled else 1, round(length / size))
             kept.append(np.linspace(arc[first], arc[last], count + 1)[1:])
         else:
             kept.append(arc[first + 1 : last + 1])
@@ -101,7 +104,7 @@ def _overshoot(rim: NDArray, outward: NDArray, across: NDArray, size: float, dep
     face = np.stack([rim - across, rim, rim + across])
     if depth(face).min(0).max() > 0.25 * size:
         return 0.0
-    step = max(size, np.linalg.norm(across)) / 4
+    step = max(size, float(np.linalg.norm(across))) / 4
     for distance in step * np.arange(25):
         if depth(face + distance * outward).max() < -0.02 * size:
             return float(distance)
@@ -129,6 +132,15 @@ def _along_polyline(line: NDArray, thickness: float, size: float, depth: Depth) 
         yield Strip(Patch(np.array([start, stop]), normals[i]), outline, thickness, size)
 
 
+def _clear_of_boundary(outline: NDArray, size: float, depth: Depth) -> NDArray:
+    """The polygon without those points of a curve that lie next to where it leaves the body."""
+    ahead, depths = _unit(_edges(outline)), depth(outline)
+    smooth = np.sum(ahead * np.roll(ahead, 1, axis=0), axis=1) > _CORNER
+    before, after = np.roll(depths, 1), np.roll(depths, -1)
+    nearest = np.abs(depths) < np.minimum(np.abs(before), np.abs(after)).clip(max=0.3 * size)
+    return outline[~(smooth & nearest & (before * after < 0))]
+
+
 def _pushed_out(
     outline: NDArray, normal: NDArray, thickness: float, size: float, depth: Depth
 ) -> NDArray:
@@ -142,32 +154,11 @@ def _pushed_out(
             for corner, edge, direction in zip(outline, edges, outward, strict=True)
         ]
     )
+    # An edge that only crosses the boundary stays.
+    middles = outline + edges / 2
+    shifts[depth(middles + size * outward) > depth(middles) - 0.3 * size] = 0.0
     moves = [
         np.linalg.lstsq(outward[[i - 1, i]], shifts[[i - 1, i]], rcond=0.1)[0]
         for i in range(len(outline))
     ]
     return outline + np.array(moves)
-
-
-def without_nodes(points: NDArray, cells: NDArray, unwanted: NDArray, on: NDArray) -> NDArray:
-    """The cells after merging each unwanted node into a neighbour, where the cells stay sound.
-
-    `on[i, j]` tells whether node i lies on boundary j, which it must not leave.
-    """
-    touched = unwanted[cells].any(1)
-    near = cells[touched]
-    for node in np.tile(np.flatnonzero(unwanted), 2):
-        around = (near == node).any(1)
-        star, best, lowest = near[around], None, 0.02
-        for target in np.unique(star):
-            if unwanted[target] or (on[node] & ~on[target]).any():
-                continue
-            left = star[(star != target).all(1)]
-            merged = np.where(left == node, target, left)
-            side = np.sign(qualities(points[left]))
-            worst = (side * qualities(points[merged])).min(initial=1.0)
-            if len(left) and worst > lowest:
-                best, lowest = merged, worst
-        if best is not None:
-            near = np.vstack([near[~around], best])
-    return np.vstack([cells[~touched], near])

@@ -29,7 +29,8 @@ _KINDS = {
 
 def read_xdmf(path: Path) -> MeshArrays:
     companions = [path.with_stem(path.stem + ending) for ending in _COMPANIONS]
-    points, blocks = np.zeros((0, 3)), []
+    points = np.zeros((0, 3))
+    blocks: list[Block] = []
     for file in [path, *filter(Path.exists, companions)]:
         for grid in _grids(file):
             if not len(points):
