@@ -1,0 +1,44 @@
+"""Finite-strain phase-field fracture with crack-face contact."""
+
+from . import analysis
+from .case import load_case
+from .errors import ConvergenceError, InputError, StudyWarning
+from .materials import Hyperelastic, LinearElastic, MooneyRivlin, NeoHookean, PEnergy, PQEnergy
+from .meshing import Hole, Zone, box, read_mesh, rectangle
+from .output import plotting
+from .output.recording import record
+from .problem.boundaries import Boundary
+from .problem.cracks import Crack
+from .problem.description import Fracture, Problem
+from .problem.loading import Loading
+from .simulation import Simulation, Step
+from .solvers.settings import Settings
+
+__all__ = [
+    "Boundary",
+    "ConvergenceError",
+    "Crack",
+    "Fracture",
+    "Hole",
+    "Hyperelastic",
+    "InputError",
+    "LinearElastic",
+    "Loading",
+    "MooneyRivlin",
+    "NeoHookean",
+    "PEnergy",
+    "PQEnergy",
+    "Problem",
+    "Settings",
+    "Simulation",
+    "Step",
+    "StudyWarning",
+    "Zone",
+    "analysis",
+    "box",
+    "load_case",
+    "plotting",
+    "read_mesh",
+    "record",
+    "rectangle",
+]

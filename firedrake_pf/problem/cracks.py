@@ -24,6 +24,13 @@ class Patch:
         """The signed distance of points from the patch's line or plane."""
         return (points - self.corners[0]) @ self.normal
 
+    def distance(self, points: NDArray) -> NDArray:
+        """The distance of points from the segment, or from the rectangle around the polygon."""
+        axes = tangents(self.normal)
+        outline, flat = self.corners @ axes.T, points @ axes.T
+        beyond = flat - np.clip(flat, outline.min(0), outline.max(0))
+        return np.hypot(self.height(points), np.linalg.norm(beyond, axis=1))
+
     def covers(self, points: NDArray, margin: float) -> NDArray:
         """Whether points lie straight above or below the patch, grown by `margin`."""
         axes = tangents(self.normal)
@@ -63,7 +70,9 @@ class Crack:
         middle = finite_array("crack center", center, 1)
         axis = finite_array("crack normal", normal, 1)
         if len(middle) != 3 or len(axis) != 3 or not axis.any():
-            raise InputError("a disc crack needs a center [x, y, z] and a non-zero normal [x, y, z].")
+            raise InputError(
+                "a disc crack needs a center [x, y, z] and a non-zero normal [x, y, z]."
+            )
         angles = np.linspace(0, 2 * np.pi, _DISC_CORNERS, endpoint=False)
         circle = np.column_stack([np.cos(angles), np.sin(angles)])
         rim = positive("crack radius", radius) * circle @ tangents(axis / np.linalg.norm(axis))

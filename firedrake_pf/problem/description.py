@@ -54,6 +54,15 @@ class Fracture:
         ):
             object.__setattr__(self, key, choice(key, getattr(self, key), known))
 
+    @property
+    def oriented(self) -> bool:
+        """Whether the energy depends on the crack's normal."""
+        return self.crack_energy == "effective"
+
+    @property
+    def unlocked(self) -> bool:
+        return self.oriented and self.discretisation == "unlocked"
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -83,6 +92,8 @@ class Problem:
             items = getattr(self, key)
             if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
                 raise InputError(f"{key} must be a list of {kind.__name__} objects.")
-        materials = self.material.values() if isinstance(self.material, Mapping) else [self.material]
+        materials = (
+            self.material.values() if isinstance(self.material, Mapping) else [self.material]
+        )
         if not materials or not all(isinstance(material, Material) for material in materials):
             raise InputError("material must be a material such as NeoHookean, or a table of them.")

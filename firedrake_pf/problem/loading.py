@@ -12,8 +12,8 @@ class Loading:
     """The load's turning points, each hit exactly. The steps between them are adaptive.
 
     A step never exceeds `max_step`. It is cut no further than `min_step`, where the solver
-    converges through whatever happens. By default these are 1/10 and 1/500 of the largest load
-    at the ends of the current leg. Equal values give fixed steps.
+    converges through whatever happens. By default the first is 1/10 of the larger end of the current
+    leg, and the second at most 1/250 of the largest load so far. Equal values give fixed steps.
     """
 
     path: Sequence[float]
@@ -25,15 +25,11 @@ class Loading:
         path = tuple(finite_array("load path", self.path, 1).tolist())
         object.__setattr__(self, "path", path)
         if len(set(path)) < 2:
-            raise InputError(f"load path needs two different values, as in [0, 1], not {list(path)}.")
+            raise InputError(
+                f"load path needs two different values, as in [0, 1], not {list(path)}."
+            )
         for key in ("max_step", "min_step"):
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, positive(f"load {key}", getattr(self, key)))
         if self.max_step and self.min_step and self.min_step > self.max_step:
             raise InputError("load min_step is greater than max_step: lower it.")
-
-    def step_limits(self, leg: int) -> tuple[float, float]:
-        """The smallest and largest step from `path[leg]` to `path[leg + 1]`."""
-        scale = max(abs(self.path[leg]), abs(self.path[leg + 1]))
-        largest = self.max_step or max(scale / 10, self.min_step or 0.0)
-        return self.min_step or min(scale / 500, largest), largest

@@ -1,0 +1,129 @@
+"""Alternate minimisation at one load: the displacement, the normals, then the magnitude of d."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..energy import Energy
+from ..errors import ConvergenceError
+from ..parallel import global_max
+from ..problem.description import Fracture
+from ..problem.supports import Supports
+from ..state import Values
+from .acceleration import Accelerator
+from .cuts import CutFinder
+from .damage import DamageSolver
+from .displacement import DisplacementSolver
+from .normal import NormalSolver, align_with_stretch
+from .settings import Settings
+
+_UNDAMAGED = 1e-3
+_INEXACT_REDUCTION = 0.2
+
+
+class Alternation:
+    """A state has converged when an alternation from equilibrium moves s by less than the
+    tolerance, changes no cut, and releases next to no energy by turning normals."""
+
+    def __init__(
+        self, energy: Energy, supports: Supports, fracture: Fracture, settings: Settings
+    ) -> None:
+        self.energy, self.state = energy, energy.state
+        self.fracture, self.settings = fracture, settings
+        self.displacement = DisplacementSolver(energy, supports, settings)
+        self.damage = DamageSolver(energy, supports, settings)
+        turns = fracture.oriented and not fracture.frozen
+        self.normal = NormalSolver(energy, fracture, settings) if turns else None
+        self.cuts = CutFinder(energy) if turns and fracture.unlocked else None
+
+    def predict(self, held_values: NDArray) -> None:
+        """Make a starting point for a new load, from an accepted state."""
+        s = self.state.s.dat.data
+        np.maximum(s, self.state.s_low.dat.data_ro, out=s)
+        self.displacement.predict(held_values)
+        if self.normal:
+            align_with_stretch(self.energy, self.fracture, s < _UNDAMAGED)
+
+    def minimise(self, watch: Callable[[], None]) -> None:
+        """Converge from the present state. `watch` sees each iterate, and may raise to stop."""
+        state, energy, settings = self.state, self.energy, self.settings
+        if self.fracture.frozen:
+            self.displacement.solve()
+            watch()
+            return
+        if self.cuts:
+            self.cuts.reset()
+        accelerator = Accelerator(state.comm)
+        # The state and energy to return to if an extrapolated start does not pay.
+        fallback: tuple[Values, float] | None = None
+        settled, change = False, 1.0
+        for _ in range(settings.max_alternations):
+            before = state.s.dat.data_ro.copy()
+            try:
+                balanced, turned = self._alternate(exact=settled or not settings.accelerate)
+                worse = fallback is not None and not energy.value() <= fallback[1]
+            except ConvergenceError:
+                if fallback is None:
+                    raise
+                worse = True
+            if fallback is not None and worse:
+                state.load(fallback[0])
+                accelerator, fallback = Accelerator(state.comm), None
+                continue
+            watch()
+            after, fallback = state.s.dat.data_ro.copy(), None
+            change = global_max(state.comm, np.abs(after - before))
+            recut = self.cuts is not None and self.cuts.update()
+            settled = change < settings.tolerance and not recut and not turned
+            if settled and balanced:
+                self.displacement.solve()
+                return
+            guess = (
+                accelerator.guess(before, after) if settings.accelerate and not settled else None
+            )
+            if guess is not None:
+                fallback = state.save(), energy.value() + 1e-8 * abs(energy.value())
+                # Only a starting point: the damage that is accepted always comes from the VI.
+                state.s.dat.data_wo[:] = np.clip(guess, *self.damage.bounds())
+        raise ConvergenceError(
+            f"the crack had not settled after max_alternations = {settings.max_alternations}; "
+            f"the last one changed |d| by {change:.1e}"
+        )
+
+    def commit(self) -> None:
+        """Apply irreversibility to a converged state."""
+        if self.fracture.frozen:
+            self.state.s_low.dat.data_wo[:] = self.state.s.dat.data_ro
+            return
+        if not self.fracture.oriented:
+            # The energy ignores the normal; this one only gives d a direction.
+            align_with_stretch(self.energy, self.fracture, ~self._held_normals())
+        s, low = self.state.s.dat.data_ro, self.state.s_low.dat.data
+        if self.fracture.irreversibility == "monotone":
+            low[:] = s
+        else:
+            low[s >= self.fracture.threshold] = 1
+
+    def used_options(self) -> set[str]:
+        solvers = (self.displacement, self.damage, self.normal)
+        return {key for solver in solvers if solver for key in solver.options.used}
+
+    def _alternate(self, exact: bool) -> tuple[bool, bool]:
+        """One sweep. Returns whether u reached equilibrium, and whether the normals still turn."""
+        balanced = self.displacement.solve(0.0 if exact else _INEXACT_REDUCTION)
+        turned = False
+        if self.normal:
+            significant = self.settings.tolerance / 10 * abs(self.energy.elastic_value())
+            significant += 1e-8 * self.energy.surface_value()
+            turned = self.normal.step(self._held_normals(), significant / 10) > significant
+        self.damage.solve()
+        return balanced, turned
+
+    def _held_normals(self) -> NDArray:
+        """Those of broken nodes, and of cut cells: there the energy no longer tells the normal."""
+        state = self.state
+        held = state.s_low.dat.data_ro >= self.fracture.threshold
+        if self.cuts:
+            held |= state.cells.touched_by(state.is_cut.dat.data_ro > 0)
+        return held

@@ -1,0 +1,113 @@
+"""Finds the cells that a growing crack cuts, and how it cuts each."""
+
+import firedrake as fd
+import numpy as np
+from numpy.typing import NDArray
+
+from ..cells import outer, signs, unit
+from ..energy import Energy
+from ..parallel import global_any
+from ..unlocking import cut_vectors
+
+# Cut and mended at different damage, and recut only so often, so that the choice cannot cycle.
+_CUT_DAMAGE, _MEND_DAMAGE = 0.9, 0.7
+_MOST_CHANGES = 4
+
+
+class CutFinder:
+    """A cell is cut once it is nearly broken, and has opened or slid further than intact material
+    could. Others keep the plain kinematics, which is exact for uniform strain.
+
+    Each such cell proposes to keep its least strained edge. Where a crack is several cells thick,
+    those edges could chain up into a fibre from one face to the other. So the proposals only vote
+    on which side each node is, and the cuts then pass between the sides.
+    """
+
+    def __init__(self, energy: Energy) -> None:
+        self.energy, self.state = energy, energy.state
+        self._relief = energy.cell_means(
+            lambda part: (part.W - part.broken.Wd) * part.length / part.Gc
+        )
+        self._side = fd.Function(self.state.u.function_space())
+        self._changes = np.zeros(len(self.state.cells.nodes), dtype=np.int8)
+
+    def reset(self) -> None:
+        self._changes[:] = 0
+
+    def update(self) -> bool:
+        """Cut, recut and mend cells. True if any changed."""
+        state, cells = self.state, self.state.cells
+        damage = cells.mean(state.s.dat.data_ro_with_halos)
+        was_cut = state.is_cut.dat.data_ro > 0
+        healed = np.flatnonzero(was_cut & (damage < _MEND_DAMAGE))
+        least_damage = np.where(was_cut, _MEND_DAMAGE, _CUT_DAMAGE)
+        chosen = np.flatnonzero((damage >= least_damage) & (self._relief.array() > 1))
+
+        gradients, normals = cells.shape_gradients(chosen), state.cell_n.dat.data_ro[chosen]
+        strain = self.energy.strain(cells.gradient(state.u, chosen, gradients))
+        # The corners above a present cut are those that m points to.
+        m = state.cut_m.dat.data_ro[chosen]
+        m *= np.where(
+            np.einsum("cj,cj->c", m - state.cut_k.dat.data_ro[chosen], normals) < 0, -1, 1
+        )[:, None]
+        corners = cells.points[cells.nodes[chosen]]
+        present = np.einsum("cij,cj->ci", corners - corners.mean(1, keepdims=True), m) > 0
+        above = _least_strained(
+            strain, gradients, np.einsum("cij,cj->ci", corners, normals), present, was_cut[chosen]
+        )
+
+        elected = self._elect(chosen, above, strain, gradients, normals)
+        divided = elected.any(1) & ~elected.all(1)
+        above[divided] = elected[divided]
+
+        changed = ~was_cut[chosen] | (above != present).any(1)
+        changed &= self._changes[chosen] < _MOST_CHANGES
+        if not global_any(state.comm, changed.any() or len(healed) > 0):
+            return False
+        self._changes[chosen[changed]] += 1
+        state.cut(
+            chosen[changed], *cut_vectors(gradients[changed], above[changed], normals[changed])
+        )
+        state.mend(healed)
+        self.energy.update()
+        return True
+
+    def _elect(
+        self, chosen: NDArray, above: NDArray, strain: NDArray, gradients: NDArray, normals: NDArray
+    ) -> NDArray:
+        """The corners that are nearer to the crack's upper face, by the jumps around them."""
+        cells = self.state.cells
+        jump = np.linalg.norm(strain, axis=(1, 2)) / np.linalg.norm(
+            _across(gradients, above), axis=1
+        )
+        area = cells.volumes[chosen, None] * np.abs(np.einsum("cij,cj->ci", gradients, normals))
+        # Nodes midway between the faces all lean one way, or they would take sides at random.
+        votes = np.where(above, 1, -1) + 0.2 * signs(normals)[:, None]
+        weighted = (jump[:, None] * area * votes)[:, :, None] * normals[:, None]
+        self._side.dat.data_wo[:] = cells.sum_corners(weighted, chosen)
+        sides = self._side.dat.data_ro_with_halos[cells.nodes[chosen]]
+        return np.einsum("cij,cj->ci", sides, normals) > 0
+
+
+def _least_strained(
+    strain: NDArray, gradients: NDArray, heights: NDArray, present: NDArray, is_cut: NDArray
+) -> NDArray:
+    """The corners above the best of the cuts that a plane along the crack could make."""
+
+    def face_strain(above: NDArray) -> NDArray:
+        plane = np.eye(strain.shape[1]) - outer(unit(_across(gradients, above)))
+        return np.linalg.norm(plane @ strain @ plane, axis=(1, 2))
+
+    rank = heights.argsort(1).argsort(1)
+    options = [rank >= level for level in range(1, rank.shape[1])]
+    options.append(np.where(is_cut[:, None], present, options[0]))
+    misfit = np.array([face_strain(above) for above in options])
+    # A cut stays unless another is clearly better.
+    misfit[-1] = np.where(
+        is_cut, misfit[-1] / 2 - 1e-3 * np.linalg.norm(strain, axis=(1, 2)), np.inf
+    )
+    return np.array(options)[misfit.argmin(0), np.arange(len(rank))]
+
+
+def _across(gradients: NDArray, above: NDArray) -> NDArray:
+    return np.einsum("ci,cij->cj", above, gradients)

@@ -1,0 +1,87 @@
+"""Minimises the energy over s = |d|: a convex quadratic programme with s_low ≤ s ≤ 1."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from ..assembly import Assembler
+from ..energy import Energy
+from ..errors import ConvergenceError, InputError
+from ..parallel import global_any, global_min
+from ..problem.supports import Supports
+from .options import Options, reason_name
+from .settings import Settings
+
+_BOUNDED_SOLVERS = ("vinewtonrsls", "vinewtonssls")
+_DEFAULTS = {
+    "snes_type": "vinewtonrsls",
+    "snes_linesearch_type": "basic",
+    "snes_stol": 0,
+    "snes_max_it": 200,
+    "snes_divergence_tolerance": 1e300,
+    "ksp_type": "cg",
+    "ksp_atol": 0,
+    "pc_type": "jacobi",
+}
+
+
+class DamageSolver:
+    def __init__(self, energy: Energy, supports: Supports, settings: Settings) -> None:
+        self.state = state = energy.state
+        self._intact = supports.intact
+        space = state.s.function_space()
+        gradient = ufl.derivative(energy.total, state.s, fd.TestFunction(space))
+        self._gradient = Assembler(gradient)
+        self._hessian = Assembler(ufl.derivative(gradient, state.s, fd.TrialFunction(space)))
+        # In these units a node's residual is at least about the error in its s.
+        self._scale = 1 / (energy.critical_density * global_min(state.comm, state.cells.volumes))
+        self._matrix = self._hessian.tensor.petscmat
+        self._x, residual = self._matrix.createVecs()
+        self._offset, self._low, self._high = (residual.duplicate() for _ in range(3))
+
+        reduction = 1e-3 if settings.accelerate else 1e-8
+        tolerances = {
+            "snes_atol": settings.tolerance / 10,
+            "snes_rtol": reduction,
+            "ksp_rtol": reduction / 2,
+        }
+        self.options = Options("d_", _DEFAULTS | tolerances, settings.petsc_options)
+        self.snes = PETSc.SNES().create(self._matrix.comm)
+        self.snes.setFunction(self._evaluate_residual, residual)
+        self.snes.setJacobian(lambda *_: None, self._matrix)
+        self.options.configure(self.snes)
+        if self.snes.getType() not in _BOUNDED_SOLVERS:
+            raise InputError(
+                f"-d_snes_type {self.snes.getType()} ignores the bounds that enforce |d| ≤ 1 and "
+                f"irreversibility. Use {' or '.join(_BOUNDED_SOLVERS)}."
+            )
+
+    def bounds(self) -> tuple[NDArray, NDArray]:
+        low = self.state.s_low.dat.data_ro
+        return low, np.where(self._intact, low, 1.0)
+
+    def solve(self) -> None:
+        s = self.state.s
+        self._x.array[:] = s.dat.data_ro
+        # The problem is quadratic, so one assembly gives its residual everywhere.
+        self._hessian.matrix(self._scale)
+        self._matrix.mult(self._x, self._offset)
+        self._offset.array[:] = self._scale * self._gradient.array() - self._offset.array_r
+        low, high = self._low.array[:], self._high.array[:] = self.bounds()
+        self.snes.setVariableBounds(self._low, self._high)
+        with self.options.active():
+            self.snes.solve(None, self._x)
+        if (reason := self.snes.getConvergedReason()) < 0:
+            cause = reason_name(PETSc.SNES.ConvergedReason, reason)
+            raise ConvergenceError(f"the damage did not converge ({cause})")
+        solution = self._x.array_r
+        if global_any(self.state.comm, ~((solution >= low) & (solution <= high))):
+            raise ConvergenceError("the damage solver left its bounds; use vinewtonrsls")
+        s.dat.data_wo[:] = solution
+
+    def _evaluate_residual(self, snes: Any, x: Any, residual: Any) -> None:
+        self._matrix.multAdd(x, self._offset, residual)

@@ -1,0 +1,184 @@
+"""Minimises the energy over u: Newton's method with a line search that insists on descent."""
+
+import math
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from ..assembly import Assembler
+from ..energy import Energy
+from ..errors import ConvergenceError
+from ..parallel import global_any, global_sum
+from ..problem.supports import Supports
+from .options import Options, reason_name
+from .settings import Settings
+from .tangent import Tangent
+
+_ROUND_OFF = 1e-15
+_NO_DESCENT = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
+_RECOVERABLE = (_NO_DESCENT, PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE)
+_DEFAULTS = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "basic",  # after `_backtrack`
+    "snes_rtol": 0,
+    "snes_stol": 0,
+    "snes_max_it": 300,
+    "snes_divergence_tolerance": 1e300,
+    "ksp_type": "cg",
+    "ksp_norm_type": "natural",
+    "ksp_atol": 0,
+}
+
+
+class DisplacementSolver:
+    """Equilibrium is a residual below a tenth of the tolerance, relative to the forces that act.
+
+    PETSc cannot unwind from an exception in a callback, so the callbacks raise none.
+    """
+
+    def __init__(self, energy: Energy, supports: Supports, settings: Settings) -> None:
+        self.energy, self.supports, self.settings = energy, supports, settings
+        self.state = state = energy.state
+        residual = ufl.derivative(energy.total, state.u, fd.TestFunction(state.u.function_space()))
+        self.forces = Assembler(residual)
+        self.tangent = tangent = Tangent(energy, supports, keep=settings.accelerate)
+        self._held = np.flatnonzero(supports.held)
+        areas = math.sqrt(global_sum(state.comm, state.cells.sizes ** (2 * state.dim - 2)))
+        self._force_noise = 100 * _ROUND_OFF * energy.modulus * areas
+        self._energy_noise = (
+            _ROUND_OFF * energy.modulus * global_sum(state.comm, state.cells.volumes)
+        )
+
+        self._x, self._residual = tangent.matrix.createVecs()
+        defaults = _DEFAULTS | tangent.default_preconditioner()
+        self.options = Options("u_", defaults, settings.petsc_options)
+        self.snes = PETSc.SNES().create(tangent.matrix.comm)
+        self.snes.setFunction(self._evaluate_residual, self._residual)
+        self.snes.setJacobian(self._evaluate_jacobian, tangent.matrix, tangent.lagged)
+        self.snes.setLineSearchPreCheck(self._backtrack)
+        self.options.configure(self.snes)
+        self.ksp = self.snes.getKSP()
+        self._at: NDArray | None = None
+        self._goal: float | None = None
+        self._reduction = self._norm = self._tolerance = self.reaction_norm = 0.0
+        self._trouble = ""
+        self.reset(0.0)
+
+    def reset(self, largest_force: float) -> None:
+        """Drop what earlier solves left behind, so that a step depends on its state alone."""
+        self._largest_force = largest_force
+        self.tangent.reset()
+        self.energy.forget()
+
+    def hold(self, values: NDArray) -> None:
+        self.state.u.dat.data[self.supports.held] = values[self.supports.held]
+
+    def predict(self, values: NDArray) -> None:
+        """Move the held nodes to `values`, and the others as the linearised problem does."""
+        tangent, held = self.tangent, self._held
+        start = self.state.u.dat.data_ro.flatten()
+        jump, load = tangent.matrix.createVecs()
+        jump.array[held] = values.ravel()[held] - start[held]
+        self.supports.follow_surface()
+        self.energy.update()
+        self.options.tune(self.ksp, "ksp", rtol=1e-4)
+        while True:
+            tangent.assemble().mult(jump, load)
+            load.array[:] += tangent.scale * self.forces.array().ravel()
+            load.array[held] = 0
+            self._constrain()
+            with self.options.active():
+                self.ksp.setOperators(tangent.matrix, tangent.lagged)
+                self.ksp.solve(load, self._x)
+            if (reason := self.ksp.getConvergedReason()) > 0:
+                break
+            if not tangent.recover():
+                cause = reason_name(PETSc.KSP.ConvergedReason, reason)
+                raise ConvergenceError(f"the displacement's linear solver failed ({cause})")
+        self.state.u.dat.data_wo[:] = (start - self._x.array_r).reshape(values.shape)
+        self.hold(values)
+
+    def solve(self, reduction: float = 0.0) -> bool:
+        """Reach equilibrium, or only reduce the residual by `reduction`. True at equilibrium."""
+        self._x.array[:] = self.state.u.dat.data_ro.ravel()
+        self._at, self._goal, self._reduction, self._trouble = None, None, reduction, ""
+        self.options.tune(self.ksp, "ksp", rtol=0.05 if self.settings.accelerate else 1e-6)
+        while True:
+            with self.options.active():
+                self.snes.solve(None, self._x)
+            if (reason := self.snes.getConvergedReason()) > 0:
+                break
+            if reason not in _RECOVERABLE or not self.tangent.recover():
+                cause = reason_name(PETSc.SNES.ConvergedReason, reason)
+                if not math.isfinite(self._norm):
+                    cause = self._trouble or "a cell was turned inside out"
+                raise ConvergenceError(f"the displacement did not converge ({cause})")
+        self._move(self._x.array_r)
+        return self._norm <= self._tolerance
+
+    def _move(self, x: NDArray) -> bool:
+        """Put x into the state. False if the material cannot take it."""
+        if self._at is None or global_any(self.state.comm, x != self._at):
+            self._at = None
+            self.state.u.dat.data_wo[:] = x.reshape(-1, self.state.dim)
+            try:
+                self.energy.update()
+            except ConvergenceError as error:
+                self._trouble = str(error)
+                return False
+            self._at = x.copy()
+        return True
+
+    def _evaluate_residual(self, snes: Any, x: Any, residual: Any) -> None:
+        if not self._move(x.array_r):
+            residual.array[:] = self._norm = math.nan
+            return
+        self.supports.follow_surface()
+        forces, scale = self.forces.array().ravel(), self.tangent.scale
+        residual.array[:] = scale * forces
+        residual.array[self._held] = 0
+        self._norm = residual.norm()
+        if not math.isfinite(self._norm):
+            return
+        self.reaction_norm = math.sqrt(global_sum(self.state.comm, forces[self._held] ** 2))
+        force = max(self.reaction_norm, self.supports.applied_force(), self._largest_force / 100)
+        self._tolerance = scale * max(self.settings.tolerance / 10 * force, self._force_noise)
+        if self._goal is None:
+            self._goal = self._reduction * self._norm
+        self.options.tune(snes, "snes", atol=max(self._tolerance, self._goal))
+
+    def _evaluate_jacobian(self, snes: Any, x: Any, matrix: Any, lagged: Any) -> None:
+        self._move(x.array_r)
+        self.tangent.assemble()
+        self._constrain()
+
+    def _constrain(self) -> None:
+        self.tangent.constrain()
+        self.options.tune(self.ksp, "ksp", max_it=self.tangent.iteration_limit)
+
+    def _backtrack(self, x: Any, step: Any) -> bool:
+        """Halve Newton's step, in place, until the energy falls."""
+        self.tangent.count(self.ksp.getIterationNumber())
+        slope = self._residual.dot(step) / self.tangent.scale
+        start = self._energy_at(x.array_r)
+        noise = self._energy_noise + 100 * _ROUND_OFF * abs(start)
+        length = 1.0
+        while slope > 0 and length > 1e-6:
+            if (
+                self._energy_at(x.array_r - length * step.array_r)
+                <= start - 1e-4 * length * slope + noise
+            ):
+                self.tangent.adapt(length)
+                step.scale(length)
+                return length < 1
+            length /= 2
+        step.zeroEntries()
+        self.snes.setConvergedReason(_NO_DESCENT)
+        return True
+
+    def _energy_at(self, x: NDArray) -> float:
+        return self.energy.value() if self._move(x) else math.nan

@@ -1,0 +1,81 @@
+"""PETSc options: the defaults, overridden by the settings, overridden by the command line."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from firedrake.petsc import PETSc
+
+from ..errors import InputError
+
+PREFIXES = ("u_", "d_", "n_")
+
+
+class Options:
+    """Keeps a solver's options in PETSc's database only while it runs, so that solvers with the
+    same prefix do not see one another's. `used` are those of the settings that PETSc has read."""
+
+    def __init__(self, prefix: str, defaults: Mapping[str, Any], chosen: Mapping[str, Any]) -> None:
+        self.prefix = prefix
+        self._database = PETSc.Options()
+        typed = {key for key in self._database.getAll() if key.startswith(prefix)}
+        chosen = {key: value for key, value in _names(chosen).items() if key.startswith(prefix)}
+        own = {prefix + key: value for key, value in defaults.items()} | chosen
+        self._users = typed | set(chosen)
+        if prefix + "pc_type" in self._users:
+            # The default preconditioner's details need not suit the user's.
+            details = (prefix + "pc_", prefix + "mg_", prefix + "ksp_norm_type")
+            own = {k: v for k, v in own.items() if k in chosen or not k.startswith(details)}
+        if prefix + "ksp_type" in self._users and prefix + "ksp_norm_type" not in chosen:
+            own.pop(prefix + "ksp_norm_type", None)
+        self._own = {key: value for key, value in own.items() if key not in typed}
+        self.used = set(chosen) & typed
+
+    def configure(self, solver: Any) -> None:
+        solver.setOptionsPrefix(self.prefix)
+        with self.active():
+            solver.setFromOptions()
+
+    def tune(self, solver: Any, kind: str, **tolerances: float) -> None:
+        """Set the tolerances of a "snes" or "ksp", apart from those that the user chose."""
+        solver.setTolerances(
+            **{k: v for k, v in tolerances.items() if f"{self.prefix}{kind}_{k}" not in self._users}
+        )
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        for key, value in self._own.items():
+            self._database[key] = value
+        try:
+            yield
+        except PETSc.Error as error:
+            if not self._users:
+                raise
+            flags = " ".join(f"-{key}" for key in sorted(self._users))
+            causes = [line for line in str(error).splitlines()[1:] if "() at " not in line]
+            cause = " ".join(line.split("] ", 1)[-1] for line in causes)
+            raise InputError(f"PETSc rejects the options {flags}: {cause}") from None
+        finally:
+            self.used.update(key for key in self._users if self._database.used(key))
+            for key in self._own:
+                del self._database[key]
+
+
+def unused_options(chosen: Mapping[str, Any], used: set[str]) -> list[str]:
+    """The flags that no solver read, from the settings and from the command line."""
+    database = PETSc.Options()
+    typed = {word[1:] for word in sys.argv[1:] if word[:1] == "-" and "_" in word}
+    flags = {key for key in database.getAll() if key.startswith(PREFIXES) or key in typed}
+    # PETSc reads these as the program ends.
+    flags = {key for key in flags if not key.startswith(("-", "log_", "options_", "memory_"))}
+    unused = {key for key in flags if not database.used(key)} | (set(_names(chosen)) - used)
+    return sorted(f"-{key}" for key in unused)
+
+
+def _names(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.lstrip("-"): value for key, value in options.items()}
+
+
+def reason_name(reasons: type, reason: int) -> str:
+    return next(name for name, value in vars(reasons).items() if value == reason)

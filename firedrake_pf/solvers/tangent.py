@@ -1,0 +1,113 @@
+"""The displacement's Jacobian, and a preconditioner that is kept for as long as it pays."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..assembly import Assembler
+from ..energy import Energy
+from ..parallel import global_sum
+from ..problem.supports import Supports, rigid_modes
+
+_MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 12_000}
+_FIRST_SHIFT, _LAST_SHIFT = 1e-5, 10.0
+
+
+class Tangent:
+    """The Hessian can be indefinite, as an open crack buckles under compression along its length.
+    Then broken material gets the stiffness `shift`, in this matrix alone, until Newton descends.
+
+    `matrix` is the Hessian times `scale`, which makes its entries about 1 in any units.
+    `lagged` is the copy of it from which the preconditioner was built.
+    """
+
+    def __init__(self, energy: Energy, supports: Supports, keep: bool) -> None:
+        self.energy, self.state, self._keep = energy, energy.state, keep
+        state, space = self.state, self.state.u.function_space()
+        test, trial = fd.TestFunction(space), fd.TrialFunction(space)
+        self._stiffness = fd.Constant(0.0)
+        stiffening = energy.integral(
+            lambda part: self._stiffness * (1 - part.g) * ufl.inner(ufl.grad(trial), ufl.grad(test))
+        )
+        # The applied forces do not depend on u, so they add nothing.
+        parts = (part.hessian(state.u, test, trial) for part in energy.densities)
+        self._hessian = Assembler(sum(parts, stiffening))
+        size = global_sum(state.comm, state.cells.sizes) / state.cells.count
+        self.scale = 1 / (energy.modulus * size ** (state.dim - 2))
+        self.direct = space.dim() <= _MOST_UNKNOWNS_FOR_DIRECT[state.dim]
+
+        self.matrix = self._hessian.tensor.petscmat
+        self.lagged = self.matrix.duplicate()
+        self.lagged.setOption(PETSc.Mat.Option.SPD, True)
+        self.lagged.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self.lagged.setNearNullSpace(self._rigid_motions())
+        self._held = np.flatnonzero(supports.held)
+        self.reset()
+
+    def reset(self) -> None:
+        self.shift, self._stale, self.fresh = 0.0, True, False
+        self._fewest_iterations = self._extra_iterations = 0
+
+    def assemble(self) -> Any:
+        self._stiffness.assign(self.shift * self.energy.modulus)
+        return self._hessian.matrix(self.scale)
+
+    def constrain(self) -> None:
+        """Eliminate the held unknowns, and renew the preconditioner if that is due."""
+        self._hessian.eliminate(self._held)
+        self.fresh = self._stale or not self._keep
+        if self.fresh:
+            self.matrix.copy(self.lagged, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            self._stale, self._fewest_iterations, self._extra_iterations = False, 0, 0
+
+    @property
+    def iteration_limit(self) -> int:
+        return 2000 if self.fresh else 30 if self.direct else 100
+
+    def count(self, iterations: int) -> None:
+        """Renew the preconditioner once its age has cost as much as building it does."""
+        self._fewest_iterations = min(self._fewest_iterations or iterations, iterations)
+        self._extra_iterations += iterations - self._fewest_iterations
+        self._stale = self._extra_iterations > 25
+
+    def adapt(self, step_length: float) -> None:
+        """Stiffen when the line search had to cut deep, and relax after a full step."""
+        if step_length < 0.2:
+            self.shift = min(max(4 * self.shift, _FIRST_SHIFT), _LAST_SHIFT)
+        elif step_length == 1:
+            self.shift = self.shift / 3 if self.shift > _FIRST_SHIFT else 0.0
+
+    def recover(self) -> bool:
+        """After a step that did not descend: renew, or else stiffen. False if nothing is left."""
+        if self.fresh:
+            if self.shift >= _LAST_SHIFT:
+                return False
+            self.shift = max(10 * self.shift, _FIRST_SHIFT)
+        self._stale = True
+        return True
+
+    def default_preconditioner(self) -> dict[str, Any]:
+        if not self.direct:
+            return {"pc_type": "gamg"}
+        direct, has = {"pc_type": "cholesky"}, PETSc.Sys.hasExternalPackage
+        # Most of the work is in triangular solves, where both serial choices beat MUMPS tenfold.
+        if self.state.comm.size == 1:
+            if self.state.dim == 2 and self.matrix.size[0] < 60_000:
+                return direct | {"pc_factor_mat_ordering_type": "metisnd" if has("metis") else "nd"}
+            if has("cholmod"):
+                return direct | {"pc_factor_mat_solver_type": "cholmod"}
+        return direct | {"pc_factor_mat_solver_type": "mumps"}
+
+    def _rigid_motions(self) -> Any:
+        modes: list[Any] = []
+        for values in rigid_modes(self.state):
+            mode = self.matrix.createVecRight()
+            mode.array[:] = values.ravel()
+            for earlier in modes:
+                mode.axpy(-mode.dot(earlier), earlier)
+            mode.normalize()
+            modes.append(mode)
+        return PETSc.NullSpace().create(vectors=modes, comm=self.matrix.comm)

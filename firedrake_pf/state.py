@@ -1,0 +1,73 @@
+"""The unknowns and the irreversible memory of a body, on one mesh."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import Cells, leading_pair, outer
+
+Values = dict[str, NDArray]
+
+
+class State:
+    """The crack vector is d = s n. Everything is P1, apart from the cell fields named below.
+
+    u: the displacement.
+    s, s_low: the magnitude of d, and its lower bound from irreversibility.
+    n: the unit normal at each node. Its sign means nothing, so it is never interpolated.
+    N: n ⊗ n at each node.
+    cell_n: the normal in each cell, which is the leading direction of N's mean there.
+    cell_gap: how far that direction's eigenvalue leads; 1 where the cell's normals agree.
+    cut_m, cut_k: how a crack cuts each cell (see `unlocking`); cut_k is zero in other cells.
+    is_cut: 1 in those cells.
+    """
+
+    # With these a state is complete: the others follow from n.
+    STORED = ("u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k")
+
+    def __init__(self, mesh: Any) -> None:
+        self.mesh, self.comm = mesh, mesh.comm
+        self.cells = Cells(mesh)
+        self.dim = self.cells.dim
+        vectors = fd.VectorFunctionSpace(mesh, "CG", 1)
+        cell_vectors = fd.VectorFunctionSpace(mesh, "DG", 0)
+        self.u = fd.Function(vectors, name="u")
+        self.s = fd.Function(self.cells.nodal_space, name="s")
+        self.s_low = fd.Function(self.cells.nodal_space, name="s_low")
+        self.n = fd.Function(vectors, name="n")
+        self.N = fd.Function(fd.TensorFunctionSpace(mesh, "CG", 1), name="N")
+        self.cell_n = fd.Function(cell_vectors, name="cell_n")
+        self.cell_gap = fd.Function(self.cells.cell_space, name="cell_gap")
+        self.is_cut = fd.Function(self.cells.cell_space, name="is_cut")
+        self.cut_m = fd.Function(cell_vectors, name="cut_m")
+        self.cut_k = fd.Function(cell_vectors, name="cut_k")
+        self.cut_m.dat.data_wo[:, -1] = 1
+        self.turn(np.eye(self.dim)[-1])
+
+    def turn(self, normals: NDArray) -> None:
+        """Set the nodal normals, and what follows from them."""
+        self.n.dat.data_wo[:] = normals
+        self.N.dat.data_wo[:] = outer(self.n.dat.data_ro)
+        mean = self.cells.mean(self.N.dat.data_ro_with_halos)
+        self.cell_n.dat.data_wo[:], self.cell_gap.dat.data_wo[:] = leading_pair(mean)
+
+    def cut(self, cells: NDArray, m: NDArray, k: NDArray) -> None:
+        self.is_cut.dat.data[cells] = 1
+        self.cut_m.dat.data[cells], self.cut_k.dat.data[cells] = m, k
+
+    def mend(self, cells: NDArray) -> None:
+        self.is_cut.dat.data[cells] = 0
+        self.cut_k.dat.data[cells] = 0
+
+    def functions(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.STORED}
+
+    def save(self) -> Values:
+        return {name: f.dat.data_ro.copy() for name, f in self.functions().items()}
+
+    def load(self, values: Values) -> None:
+        for name, function in self.functions().items():
+            function.dat.data_wo[:] = values[name]
+        self.turn(values["n"])
