@@ -126,7 +126,7 @@ def test_reference_values(group):
     "name",
     [
         "neo_hookean-2",
-        "p_energy-2",
+        pytest.param("p_energy-2", marks=pytest.mark.verify),
         pytest.param("mooney_rivlin-3", marks=pytest.mark.verify),
         pytest.param("neo_hookean-3", marks=pytest.mark.verify),
         pytest.param("pq_energy-3", marks=pytest.mark.verify),

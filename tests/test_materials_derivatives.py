@@ -172,6 +172,7 @@ def test_only_the_subdomain_counts_and_all_ranks_fail_together(name):
         body.crack.update()
 
 
+@verify
 def test_on_two_ranks():
     test = f"{__file__}::test_only_the_subdomain_counts_and_all_ranks_fail_together"
     command = ["mpiexec", "-n", "2", sys.executable, "-m", "pytest", "-p", "no:cacheprovider", test]

@@ -9,7 +9,7 @@ from test_materials import FINITE, SMALL, named
 import firedrake_pf as pf
 
 LENGTH, TOUGHNESS = 0.25, 1e-4
-QUICK = [("p_energy-2", "effective"), ("plane_strain-2", "volumetric_deviatoric")]
+QUICK = [("p_energy-2", "effective")]
 CASES = [(name, "effective") for name in (*FINITE, *SMALL)] + [
     (name, kind)
     for name in ("neo_hookean-2", "neo_hookean-3", "plane_strain-2", "linear-3")

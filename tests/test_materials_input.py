@@ -17,6 +17,7 @@ from firedrake_pf.materials import (
 
 I2, E2 = np.eye(2), [0, 1]
 RUBBER = NeoHookean(mu=1, lmbda=1)
+FIBRE_3D = fd.Constant([0, 0, 1])
 SOFT = PEnergy(mu_bar=1, lmbda_bar=1, p=1.5)
 
 
@@ -75,6 +76,7 @@ def varying(F):
         (lambda F: F.T * F, "scalar"),
         (lambda F: 1.0, "scalar"),
         (lambda F: ufl.tr(F.T * F - ufl.Identity(3)), "2×2"),
+        (lambda F: ufl.inner(F * FIBRE_3D, F * FIBRE_3D), "different sizes"),
         (varying, "each region"),
     ],
 )
@@ -95,3 +97,8 @@ def test_repr_tells_materials_apart():
     rubber.mu.assign(1.001)
     assert repr(general) != repr(Hyperelastic(RUBBER.energy))
     assert general.shear_modulus(2) == pytest.approx(1.001)
+
+
+def test_repr_of_an_energy_for_one_dimension():
+    material = Hyperelastic(lambda F: ufl.inner(F * FIBRE_3D, F * FIBRE_3D))
+    assert repr(material).startswith("Hyperelastic(3D: W = ")

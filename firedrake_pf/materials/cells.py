@@ -11,6 +11,7 @@ import ufl
 from firedrake.interpolation import get_interpolator
 from numpy.typing import NDArray
 from ufl.algorithms import expand_derivatives
+from ufl.corealg.map_dag import map_expr_dag
 
 from ..errors import ConvergenceError
 from ..parallel import global_sum
@@ -25,6 +26,13 @@ def components(*expressions: Expr) -> Expr:
     return ufl.as_vector(
         [e[i] if i else e for e in expressions for i in np.ndindex(*ufl.as_ufl(e).ufl_shape)]
     )
+
+
+def _unlabelled(node: Expr, *operands: Expr) -> Expr:
+    """The labels of variables would keep equal expressions from sharing a compiled kernel."""
+    if isinstance(node, ufl.classes.Variable):
+        return operands[0]
+    return node._ufl_expr_reconstruct_(*operands) if operands else node
 
 
 class Cells:
@@ -72,7 +80,7 @@ class Sampler:
         self._values = cells.field(int(self._ends[-1]))
         # Firedrake's interpolation fails on Constants that vanish when derivatives are expanded.
         expanded = expand_derivatives(components(*expressions))
-        packed = fd.interpolate(expanded, self._values.function_space())
+        packed = fd.interpolate(map_expr_dag(_unlabelled, expanded), self._values.function_space())
         # The public `assemble` would build the parallel loop anew on each call.
         self._interpolate = get_interpolator(packed)._get_callable(tensor=self._values)
 

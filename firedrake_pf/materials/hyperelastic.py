@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from scipy.linalg import expm
 from ufl.algorithms import extract_coefficients, extract_type
-from ufl.classes import Argument, GeometricQuantity
+from ufl.classes import Argument, GeometricQuantity, Product
 
 from ..errors import InputError
 from .base import CrackEnergy, Material
@@ -88,6 +88,18 @@ def _check_expression(W: Callable[[Expr], Expr], dim: int) -> None:
         ) from error
     if not isinstance(energy, ufl.core.expr.Expr) or energy.ufl_shape or energy.ufl_free_indices:
         raise InputError("The energy of Hyperelastic must return a scalar UFL expression of F.")
+    # UFL lets the product of a 3×3 matrix and a vector of two components pass.
+    for product in extract_type(energy, Product):
+        sizes = {
+            pair
+            for factor in product.ufl_operands
+            for pair in zip(factor.ufl_free_indices, factor.ufl_index_dimensions, strict=True)
+        }
+        if len(sizes) > len(dict(sizes)):
+            raise InputError(
+                "The energy of Hyperelastic multiplies tensors of different sizes when F is "
+                f"{dim}×{dim}. Give its vectors {dim} components."
+            )
     fields = [field for field in extract_coefficients(energy) if field is not F]
     if fields or extract_type(energy, GeometricQuantity) or extract_type(energy, Argument):
         raise InputError(

@@ -8,6 +8,7 @@ slid. So Wd needs only three numbers, here in terms of the QR factor A in the cr
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import firedrake as fd
 import ufl
@@ -70,7 +71,7 @@ class IsotropicMaterial(Material):
         closed_form = self._free_stretch(T, S)
         if closed_form is not None:
             return relaxed_to(closed_form)
-        found = RelaxedStretch(lambda *state: self._unslid_energy(*state, dim), T, S, F, cells)
+        found = RelaxedStretch(partial(self._unslid_energy, dim=dim), T, S, F, cells)
         return relaxed_to(found.stretch, found.update, found.forget)
 
     def __repr__(self) -> str:

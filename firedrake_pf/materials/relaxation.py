@@ -88,8 +88,10 @@ class RelaxedJump:
         n0 = ufl.as_vector([centre[dim * dim + i] for i in range(dim)])
         W, constraint = relaxed(F0, n0, b), lost_volume(F0, n0, b)
         self._derivatives = _newton_terms(cells, W, b, self._b)
-        residuals = components(ufl.diff(W + self._p * constraint, b), constraint)
-        self._sample_coupling = Sampler(cells, [ufl.diff(residuals, centre)])
+        # One row of the mixed derivative at a time compiles much faster than all of it.
+        self._axis = cells.field(dim)
+        row = ufl.derivative(ufl.diff(W + self._p * constraint, centre), self._b, self._axis)
+        self._sample_rows = Sampler(cells, [row, ufl.diff(constraint, centre)])
 
         # The Lagrangian at the stored b and p, less what one linearised Newton step would gain.
         residual = self._coupling * (components(F, n) - self._centre)
@@ -126,8 +128,17 @@ class RelaxedJump:
         cells.write(self._b, found.z)
         cells.write(self._p, np.where(closed, -dot(found.gradient, normal) / S, 0.0))
         cells.write(self.open, 1.0 - closed)
-        cells.write(self._coupling, self._sample_coupling()[0])
+        cells.write(self._coupling, self._mixed_derivative(*area.shape))
         cells.write(self._inverse, self._bordered_inverse(found.hessian, area, closed))
+
+    def _mixed_derivative(self, count: int, dim: int) -> Array:
+        """The second derivative of the Lagrangian, with rows for (b, p) and columns for (F, n)."""
+        rows = []
+        for axis in np.eye(dim):
+            self._cells.write(self._axis, np.tile(axis, (count, 1)))
+            row, last = self._sample_rows()
+            rows.append(row)
+        return np.stack([*rows, last], axis=1)
 
     def _bordered_inverse(self, hessian: Array, area: Array, closed: Array) -> Array:
         """The inverse Hessian of the Lagrangian in (b, p); in open cells, p stays zero."""

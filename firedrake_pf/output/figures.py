@@ -34,7 +34,7 @@ def draw_results(
     if frames:
         last = max(frames)
         picture = fields.read_step(folder, frames[last])
-        figure = Figure(figsize=(5.6, 4.6), layout="constrained")
+        figure = _figure_for(picture)
         _field_panel(figure, 111, picture, rows[last], field, deformed=deformed)
         drawn.append(_save(figure, folder / CRACK))
     if frames and animate:
@@ -44,7 +44,7 @@ def draw_results(
 
 def draw_specimen(picture: Picture, boundaries: Mapping[str, NDArray], path: Path) -> None:
     """The mesh with its initial cracks, and the nodes of each boundary that the case names."""
-    figure = Figure(figsize=(6.4, 6), layout="constrained")
+    figure = _figure_for(picture)
     ax = _field_axes(figure, 111, picture)
     plotting.draw(ax, picture, "damage", edges=True, cmap="Reds")
     marks = []
@@ -70,6 +70,14 @@ def _curves(rows: Sequence[Row]) -> Figure:
     right.legend(frameon=False)
     plotting.tidy(right)
     return figure
+
+
+def _figure_for(picture: Picture) -> Figure:
+    """A figure shaped like the body, with room for labels."""
+    sides = np.ptp(picture.points, axis=0) if picture.dim == 2 else np.ones(2)
+    inches = 4.2 * sides / np.sqrt(sides.prod())
+    width, height = np.maximum(inches * min(1, 8 / inches.max()), 1.5)
+    return Figure(figsize=(width + 1.6, height + 1.0), layout="constrained")
 
 
 def _field_axes(figure: Figure, position: int, picture: Picture) -> Any:

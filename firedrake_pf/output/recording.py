@@ -118,7 +118,7 @@ class _Run:
                 self.signals.check()
         except StopRequested as stop:
             self.finish(f"Stopped by {stop}")
-            self.progress.say("Continue with --resume.")
+            self.progress.say("Continue with --resume." if self.last else "Stopped before step 0.")
             raise SystemExit(stop.exit_status) from None
         except (ConvergenceError, InputError):
             self.finish("Could not go on. Results end")
