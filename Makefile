@@ -7,6 +7,8 @@ export PYTHON
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
+# PETSc would list the arguments of pytest and the demos as unused options.
+export FIREDRAKE_DISABLE_OPTIONS_LEFT ?= 1
 # Containers run as root, and may have fewer cores than ranks.
 export OMPI_ALLOW_RUN_AS_ROOT ?= 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1

@@ -17,7 +17,7 @@ class Assembler:
         options = {"mat_type": "aij"} if len(form.arguments()) == 2 else {}
         # The form compiler expands derivatives itself, and not at all if it has the form cached.
         self._assembler = get_assembler(form, is_base_form_preprocessed=True, **options)
-        self.tensor = self._assembler.allocate() if form.arguments() else None
+        self.tensor: Any = self._assembler.allocate() if form.arguments() else None
 
     def number(self) -> float:
         return float(self._assembler.assemble())

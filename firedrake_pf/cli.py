@@ -19,6 +19,7 @@ from .errors import ConvergenceError, InputError
 from .output import figures, specimen
 from .output.recording import record
 from .parallel import on_root, warn
+from .solvers.options import silence_report_at_exit
 
 DONE, CANNOT_WRITE, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -173,9 +174,7 @@ def _petsc_options(flags: dict[str, str | None]) -> Iterator[None]:
     """PETSc has read sys.argv by itself, but not the arguments of a call from Python."""
     database = PETSc.Options()
     present = database.getAll()
-    if "options_left" not in present:
-        # On exit PETSc would list our own options as unused. The simulation reports the real ones.
-        database["options_left"] = False
+    silence_report_at_exit()
     added = {flag: value for flag, value in flags.items() if flag[1:] not in present}
     for flag, value in added.items():
         database[flag] = value

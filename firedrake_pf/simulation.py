@@ -13,7 +13,7 @@ from .parallel import global_max, warn
 from .problem.description import Problem
 from .problem.initial import seed_cracks
 from .problem.loading import Loading
-from .solvers.options import unused_options
+from .solvers.options import silence_report_at_exit, unused_options
 from .solvers.refinement import Refiner
 from .solvers.settings import Settings
 from .solvers.stepping import Stepper
@@ -63,6 +63,7 @@ class Simulation:
         self, problem: Problem, loading: Loading, settings: Settings | None = None
     ) -> None:
         self.problem, self.loading, self.settings = problem, loading, settings or Settings()
+        silence_report_at_exit()
         mesh = as_simplices(problem.mesh)
         self.comm = mesh.comm
         for crack in problem.cracks:
@@ -76,6 +77,7 @@ class Simulation:
         self._refiner.warn_of_resolution(self._body.state)
         self._stepper = Stepper(loading)
         self._memory = {"step": -1, "surface": 0.0, "largest_elastic": 0.0, "largest_force": 0.0}
+        self._accepted = self._body.state.save()
         self._listener: Listener | None = None
         self._alternations = 0
         self._used_options: set[str] = set()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.path import Path
@@ -93,7 +94,7 @@ def tangents(normal: NDArray) -> NDArray:
 
 
 def _segments(points: NDArray) -> Iterator[Patch]:
-    for start, end in zip(points[:-1], points[1:], strict=True):
+    for start, end in pairwise(points):
         along = end - start
         if not along.any():
             raise InputError(f"crack points repeat {start.tolist()}: remove one of the two.")

@@ -25,7 +25,8 @@ class Fracture:
         heal. "monotone" lets no damage heal, and holds the normal from `threshold` on.
     frozen: hold d fixed.
     non_negative: keep every component of d non-negative.
-    discretisation: "unlocked" lets cracks open and slide freely on any mesh; "plain" is the paper's.
+    discretisation: "unlocked" lets cracks open and slide freely on any mesh; "plain" is the
+        paper's.
     """
 
     Gc: float | Mapping[Region, float]

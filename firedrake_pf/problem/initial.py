@@ -63,7 +63,7 @@ def _given_field(initial_d: Any, state: State, elsewhere: NDArray) -> tuple[NDAr
     # Intact nodes take their neighbours' normal, as it enters the cells that they share.
     cells = state.cells
     around = cells.sum_corners(cells.mean(outer(d.dat.data_ro_with_halos))[:, None])
-    n = np.where(around.any((1, 2))[:, None], leading_direction(around), elsewhere)
+    n = np.where(np.any(around, axis=2, keepdims=True).any(1), leading_direction(around), elsewhere)
     damaged = s > 1e-100
     n[damaged] = d.dat.data_ro[damaged] / s[damaged, None]
     return np.minimum(s, 1), n

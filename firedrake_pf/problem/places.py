@@ -37,7 +37,8 @@ def locate(boundary: Boundary, label: str, state: State) -> Place:
     tagged_points = {name.casefold(): points for name, points in info.points.items()}
     facet_names = {name.casefold() for name in info.boundaries}
     nodes = np.zeros(len(state.cells.points), dtype=bool)
-    owned, ids = nodes[: len(state.cells.owned_points)], set()
+    owned = nodes[: len(state.cells.owned_points)]
+    ids: set[int] = set()
     for tag in boundary.tags:
         if str(tag).casefold() in tagged_points.keys() - facet_names:
             if boundary.has_forces:
@@ -67,9 +68,8 @@ def _in_box(box: NDArray, label: str, state: State) -> Place:
     body, points = bounds(state), state.cells.owned_points
     margin = 1e-7 * np.ptp(body, axis=0).max()
     inside = fd.Function(state.cells.nodal_space)
-    inside.dat.data_wo[:] = ((points >= box.min(0) - margin) & (points <= box.max(0) + margin)).all(
-        1
-    )
+    within = (points >= box.min(0) - margin) & (points <= box.max(0) + margin)
+    inside.dat.data_wo[:] = within.all(1)
     # At a facet's centre this is 1 if all its corners are inside, and at most 2/3 otherwise.
     weight, ds = ufl.conditional(inside > 0.9, 1, 0), ufl.ds(domain=state.mesh, degree=1)
     nodes = fd.assemble(weight * fd.TestFunction(inside.function_space()) * ds).dat.data_ro

@@ -62,6 +62,13 @@ class Options:
                 del self._database[key]
 
 
+def silence_report_at_exit() -> None:
+    """PETSc would list a script's own arguments as unused. `unused_options` finds the real ones."""
+    database = PETSc.Options()
+    if not database.hasName("options_left"):
+        database["options_left"] = False
+
+
 def unused_options(chosen: Mapping[str, Any], used: set[str]) -> list[str]:
     """The flags that no solver read, from the settings and from the command line."""
     database = PETSc.Options()

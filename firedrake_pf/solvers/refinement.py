@@ -55,7 +55,8 @@ class Refiner:
             warn(
                 state.comm,
                 f"the mesh is too coarse for the length {self.length:g}: cracks get cells of size "
-                f"{size:.3g}, and will be too tough. Use a crack_size of {self.length / 2:g} or less.",
+                f"{size:.3g}, and will be too tough. Use a crack_size of "
+                f"{self.length / 2:g} or less.",
             )
 
     def hot_spots(self, state: State) -> NDArray:

@@ -1,0 +1,118 @@
+"""Times whole processes on one core, with forms compiled, and checks that speed costs no accuracy.
+
+tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
+given. shear runs beside a uniformly fine mesh. cavity is the demo. scale is a 3D block of growing
+size, on one rank and two; it is run only if named, and takes about half an hour.
+"""
+
+import argparse
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from scipy.spatial.distance import directed_hausdorff
+
+HERE = Path(__file__).parent
+BASELINES = {"tension": "plain", "notched": "plain", "shear": "uniform"}
+STUDIES = [*BASELINES, "cavity", "scale"]
+LENGTH = 0.015
+
+
+def seconds_of(command: list[Any]) -> float:
+    start = time.perf_counter()
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def measure(*words: Any, ranks: int = 1) -> dict[str, Any]:
+    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "results.json")
+        seconds = seconds_of([*launcher, sys.executable, HERE / "measure.py", file, *words])
+        return json.loads(file.read_text()) | {"seconds": seconds}
+
+
+def compare(study: str, mesh: str, peer: str | None) -> bool:
+    """Prints a table, and returns whether the default run is as accurate as it must be."""
+    # The tight run comes first: it compiles the forms, and its time is not used.
+    tight = measure(study, "tight", mesh)
+    print(f"\n{study}: tight run has peak {tight['peak']:.5g}, surface {tight['surface']:.5g}")
+    print("run       seconds  / default  steps  alternations   cells    peak  surface  path / ε")
+    runs = {}
+    for variant in ("default", BASELINES[study]):
+        run = runs[variant] = measure(study, variant, mesh)
+        cracks = run["crack"], tight["crack"]
+        path = max(directed_hausdorff(*pair)[0] for pair in (cracks, cracks[::-1])) / LENGTH
+        peak, surface = (run[key] / tight[key] - 1 for key in ("peak", "surface"))
+        run["accurate"] = max(abs(peak), abs(surface)) < 0.01 and path < 1
+        print(
+            f"{variant:8} {run['seconds']:8.1f} {run['seconds'] / runs['default']['seconds']:10.1f}"
+            f" {run['steps']:6} {run['alternations']:13} {run['cells']:7} {peak:+7.2%}"
+            f" {surface:+8.2%} {path:9.2f}"
+        )
+    if peer is not None:
+        try:
+            seconds = float(peer)
+        except ValueError:
+            seconds = seconds_of(shlex.split(peer))
+        print(f"peer     {seconds:8.1f} {seconds / runs['default']['seconds']:10.1f}")
+    return runs["default"]["accurate"]
+
+
+def cavity() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, HERE.parent / "demos/cavity.py", "--out", folder]
+        seconds_of(command)
+        print(f"\ncavity: {seconds_of(command):.1f} s")
+
+
+def scale(largest: float) -> None:
+    measure("block", largest / 100, 1)
+    print("\nunknowns  ranks  alternations  s / alternation      GB  broken nodes at each step")
+    costs = []
+    for unknowns, ranks in ((largest / 10, 1), (largest, 1), (largest, 2)):
+        run = measure("block", unknowns, 2, ranks=ranks)
+        each = run["solving"] / run["alternations"]
+        costs.append((each, run["gigabytes"], run["unknowns"]))
+        print(
+            f"{run['unknowns']:8} {ranks:6} {run['alternations']:13} {each:16.2f}"
+            f" {run['gigabytes']:7.2f}  {run['broken']}"
+        )
+    times, memory, size = (large / small for small, large in zip(*costs[:2], strict=True))
+    print(
+        f"{size:.1f}× the unknowns: {times:.1f}× the time per alternation, {memory:.1f}× the memory"
+    )
+    print(f"two ranks: {costs[1][0] / costs[2][0]:.2f}× as fast per alternation")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
+    for study in ("tension", "notched"):
+        parser.add_argument(f"--{study}-mesh", default="", metavar="FILE", help="the peer's mesh")
+        parser.add_argument(f"--{study}-peer", metavar="SECONDS_OR_COMMAND")
+    parser.add_argument("--unknowns", type=float, default=1e6, help="of the largest block")
+    options = vars(parser.parse_args())
+    if unknown := set(options["studies"]) - set(STUDIES):
+        parser.error(f"no such study: {', '.join(unknown)}")
+    sys.stdout.reconfigure(line_buffering=True)
+    inaccurate = []
+    for study in options["studies"] or STUDIES[:-1]:
+        if study == "cavity":
+            cavity()
+        elif study == "scale":
+            scale(options["unknowns"])
+        elif not compare(study, options.get(f"{study}_mesh", ""), options.get(f"{study}_peer")):
+            inaccurate.append(study)
+    if inaccurate:
+        print(f"\nNot within 1%, and ε in path, of the tight run: {', '.join(inaccurate)}")
+    return bool(inaccurate)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

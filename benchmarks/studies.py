@@ -1,0 +1,88 @@
+"""The studies that the benchmark times and that `make verify` checks."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from netgen.geom2d import SplineGeometry
+from netgen.meshing import MeshingParameters
+
+import firedrake_pf as pf
+
+Study = tuple[pf.Problem, pf.Loading]
+
+SQUARE = ([-0.5, -0.5], [0.5, 0.5])
+EDGE_CRACK = [[-0.5, 0.0], [0.0, 0.0]]
+# The paper's material, in units of its shear modulus and of a specimen of 15 mm.
+PAPER = pf.NeoHookean(mu=1.0, lmbda=0.0)
+GC, LENGTH = 1.721e-5, 0.015
+
+
+def _grip(y: float, **displacement: float) -> pf.Boundary:
+    name = "top" if y > 0 else "bottom"
+    return pf.Boundary(box=[[-0.5, y], [0.5, y]], name=name, displacement=displacement)
+
+
+def authors_tension(mesh: Any = None) -> Study:
+    """The case of the script that the paper's authors published."""
+    # Their mask of broken nodes, |y| < 0.01, leaves out its edge.
+    cracks = [pf.Crack(EDGE_CRACK, width=0.0199)]
+    if mesh is None:
+        band = pf.Zone([-0.5, -0.06], [0.5, 0.06], 0.005)
+        mesh = pf.rectangle(*SQUARE, size=0.04, cracks=cracks, crack_size=0.005, zones=[band])
+    fracture = pf.Fracture(GC, LENGTH, residual_stiffness=1e-3)
+    grips = [_grip(-0.5, x=0, y=0), _grip(0.5, y=1)]
+    problem = pf.Problem(mesh, PAPER, fracture, boundaries=grips, cracks=cracks)
+    return problem, pf.Loading([0, 0.0054])
+
+
+def notched_plate(mesh: Any = None, *, effective: bool = False) -> Study:
+    """The tension test of Miehe et al. 2010, in kN and mm. The notch is cut into the mesh."""
+    if mesh is None:
+        mesh = _notched_square()
+    material = (pf.NeoHookean if effective else pf.LinearElastic)(E=210.0, nu=0.3)
+    crack_energy = "effective" if effective else "zero"
+    fracture = pf.Fracture(2.7e-3, LENGTH, crack_energy=crack_energy, irreversibility="monotone")
+    grips = [_grip(-0.5, x=0, y=0), _grip(0.5, y=1)]
+    return pf.Problem(mesh, material, fracture, boundaries=grips), pf.Loading([0, 0.006])
+
+
+def _notched_square() -> Any:
+    geometry = SplineGeometry()
+    outline = [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)]
+    outline += [(-0.5, 0.001), (0, 0), (-0.5, -0.001)]
+    corners = [geometry.AppendPoint(*corner) for corner in outline]
+    for start, end in zip(corners, [*corners[1:], corners[0]], strict=True):
+        geometry.Append(["line", start, end])
+    sizes = MeshingParameters(maxh=0.05)
+    for x in np.arange(-0.03, 0.501, 0.003):
+        for y in np.arange(-0.021, 0.022, 0.003):
+            sizes.RestrictH(x=x, y=y, z=0, h=0.003)
+    return fd.Mesh(geometry.GenerateMesh(mp=sizes))
+
+
+def cyclic_shear(size: float = 0.05, *, conforming: bool = True, **fracture: Any) -> Study:
+    """The paper's shear test. The mesh has cells of `size`, and of ε/2 at the initial crack."""
+    cracks = [pf.Crack(EDGE_CRACK)]
+    meshed = cracks if conforming else []
+    mesh = pf.rectangle(*SQUARE, size=size, cracks=meshed, crack_size=LENGTH / 2)
+    grips = [_grip(-0.5, x=0, y=0), _grip(0.5, x=1, y=0)]
+    model = pf.Fracture(GC, LENGTH, **fracture)
+    problem = pf.Problem(mesh, PAPER, model, boundaries=grips, cracks=cracks)
+    return problem, pf.Loading([0, 0.01, -0.0105])
+
+
+def block(unknowns: float) -> Study:
+    """A unit cube of uniform cells, with about this many values of u and |d|.
+
+    A wedge-shaped displacement drives an edge crack, whose regularisation length is two cells.
+    """
+    cells = round((unknowns / 4) ** (1 / 3) + 0.5) - 1
+    length = 0.06
+    crack = pf.Crack([[0, 0.49, 0], [0.3, 0.49, 0], [0.3, 0.49, 1], [0, 0.49, 1]])
+    clamp = {"x": 0, "y": 0, "z": 0}
+    grips = [pf.Boundary(3, displacement=clamp), pf.Boundary(4, displacement=clamp | {"y": 1})]
+    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, length)
+    mesh = fd.UnitCubeMesh(cells, cells, cells)
+    problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
+    return problem, pf.Loading([0, 0.012], min_step=0.006, max_step=0.006)

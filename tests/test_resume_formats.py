@@ -1,0 +1,59 @@
+"""Runs that earlier releases saved can still be resumed.
+
+When the checkpoint's format changes, raise its number, keep the stored runs, and add one with
+
+    python tests/test_resume_formats.py
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import firedrake as fd
+import pytest
+from case_helpers import history
+
+import firedrake_pf as pf
+from firedrake_pf.output import checkpoint
+from firedrake_pf.output.recording import record
+
+STORED = Path(__file__).parent / "data/runs"
+PULL = 0.006
+
+
+def plate(*path):
+    problem = pf.Problem(
+        fd.UnitSquareMesh(7, 7),
+        pf.NeoHookean(mu=80.0, lmbda=120.0),
+        pf.Fracture(2.7e-3, 0.3, irreversibility="monotone"),
+        cracks=[pf.Crack([(0, 0.5), (0.3, 0.5)])],
+        boundaries=[
+            pf.Boundary(3, displacement={"x": 0, "y": 0}),
+            pf.Boundary(4, name="top", displacement={"y": 1}),
+        ],
+    )
+    loading = pf.Loading(path, min_step=PULL / 3, max_step=PULL / 3)
+    return pf.Simulation(problem, loading, pf.Settings(refine=False))
+
+
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT + 1))
+def test_a_stored_run_goes_on(tmp_path, version):
+    shutil.unpack_archive(STORED / f"format_{version}.zip", tmp_path)
+    before = history(tmp_path)
+    steps = list(record(plate(0, PULL, PULL / 2), tmp_path, resume=True))
+    after, count = history(tmp_path), len(before["step"])
+    assert steps[0].step == count
+    assert all(after[name][:count].tolist() == before[name].tolist() for name in before)
+
+    # The plate unloads along the secant of its stored damage, which is softer than at the start.
+    first, last = (before["reaction_top_y"][1:] / before["load"][1:])[[0, -1]]
+    assert last < 0.8 * first
+    assert steps[-1].reactions["top"][1] == pytest.approx(last * PULL / 2, rel=0.03)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as kept:
+        list(record(plate(0, PULL), folder))
+        for name in ("checkpoint.h5", "history.csv"):
+            shutil.copy(Path(folder, name), kept)
+        shutil.make_archive(str(STORED / f"format_{checkpoint.FORMAT}"), "zip", kept)

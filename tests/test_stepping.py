@@ -1,0 +1,36 @@
+"""The choice of load steps, apart from any mechanics."""
+
+import numpy as np
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import firedrake_pf as pf
+from firedrake_pf.solvers.stepping import Stepper
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@given(st.lists(st.integers(-50, 50), min_size=2, max_size=5), st.integers(-9, 6), st.integers(0, 999))
+def test_any_path_is_followed_through_any_rejections(turns, exponent, seed):
+    random = np.random.default_rng(seed)
+    path = [turn * 10.0**exponent / 7 for turn in turns]
+    assume(len(set(path)) > 1)
+    stepper, loads, marked = Stepper(pf.Loading(path)), [path[0]], [path[0]]
+    while not stepper.finished:
+        if not stepper.at_floor and random.random() < 0.05:
+            assert stepper.shrink(failed=False)
+            continue
+        if stepper.accept(0.0):
+            marked.append(stepper.load)
+        loads.append(stepper.load)
+    assert marked == [b for a, b in zip([None, *path], path, strict=False) if a != b]
+    assert np.isclose(np.abs(np.diff(loads)).sum(), np.abs(np.diff(path)).sum(), rtol=1e-12, atol=0)
+
+
+def test_cutting_stops_at_the_floor_and_a_failure_may_go_below_it():
+    stepper = Stepper(pf.Loading([0, 1], min_step=0.01))
+    while stepper.shrink(failed=False):
+        pass
+    assert stepper.at_floor and stepper.target == 0.01
+    while stepper.shrink(failed=True):
+        pass
+    assert 0 < stepper.target < 1e-3

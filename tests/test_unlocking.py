@@ -1,0 +1,157 @@
+"""An open crack carries no load and a closed one slides freely, on meshes that ignore it."""
+
+from dataclasses import replace
+
+import firedrake as fd
+import numpy as np
+import pytest
+import studies
+import ufl
+from specimens import GC, RUBBER, damage_of, forces, grips, points_of, run
+
+import firedrake_pf as pf
+
+verify = pytest.mark.verify
+LENGTH = {2: 0.03, 3: 0.08}
+DEPTH = 0.16
+CLOSED = -0.001
+
+
+def plate(dim, cut_to, size=None, boundaries=None, material=RUBBER, **fracture):
+    """A unit plate with a straight crack up to x = `cut_to`, which the mesh knows nothing of."""
+    length = LENGTH[dim] if size is None else 2 * size
+    upper = [1, 1, DEPTH][:dim]
+    band = pf.Zone([0, 0.5 - 2 * length, 0][:dim], [1, 0.5 + 2 * length, DEPTH][:dim], length / 2)
+    mesh = (pf.rectangle if dim == 2 else pf.box)([0] * dim, upper, size=0.12, zones=[band])
+    outline = [[0, 0.503, 0], [cut_to, 0.503, 0], [cut_to, 0.503, DEPTH], [0, 0.503, DEPTH]]
+    crack = pf.Crack(np.array(outline)[: 2 * dim - 2, :dim])
+    model = pf.Fracture(GC, length, **fracture)
+    return pf.Problem(mesh, material, model, boundaries=boundaries or grips(dim), cracks=[crack])
+
+
+def moved(problem, opening, slide=0.0, state=None):
+    """The force on the top as a share of the intact plate's. d is held, as in `state` if given."""
+    dim = problem.mesh.geometric_dimension
+    rest = dict.fromkeys("xyz"[:dim], 0)
+    top = grips(dim, displacement=rest | {"x": slide}, constant_displacement={"y": opening})
+    held = replace(problem, fracture=replace(problem.fracture, frozen=True), boundaries=top)
+    cracked = pf.Simulation(held, pf.Loading([0, 1]))
+    if state is not None:
+        unloaded = state.functions | {"u": fd.Function(state.functions["u"].function_space())}
+        cracked.restore(replace(state, functions=unloaded, scalars=cracked.snapshot().scalars))
+    axis = 0 if slide else 1
+    intact = run(replace(held, cracks=[]), [0, 1])[1]
+    return forces(list(cracked.steps()), axis=axis)[-1] / forces(intact, axis=axis)[-1]
+
+
+@pytest.mark.parametrize(
+    ("dim", "size"), [(2, 0.04), pytest.param(3, None, marks=verify)], ids=["2D", "3D"]
+)
+def test_a_straight_crack_opens_slides_and_bears_pressure(dim, size):
+    problem = plate(dim, 1.0, size)
+    shares = moved(problem, 0.02), moved(problem, CLOSED, slide=0.01), moved(problem, CLOSED)
+    print("opened, slid and closed: " + ", ".join(f"{share:.3%}" for share in shares))
+    assert abs(shares[0]) < 1e-3 and abs(shares[1]) < 0.01
+    assert shares[2] == pytest.approx(1, abs=0.01)
+
+
+@verify
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_plain_discretisation_locks(dim):
+    problem = plate(dim, 1.0, discretisation="plain")
+    shares = moved(problem, 0.02), moved(problem, CLOSED, slide=0.01)
+    print("opened and slid: " + ", ".join(f"{share:.3%}" for share in shares))
+    assert shares[1] > 0.2
+
+
+@verify
+@pytest.mark.parametrize(
+    "material",
+    [
+        pf.LinearElastic(E=1.0, nu=0.3, plane="stress"),
+        pf.PEnergy(mu_bar=1.0, lmbda_bar=2.0, p=1.5),
+        pf.Hyperelastic(lambda F: RUBBER.energy(F) + ((F.T * F)[0, 0] - 1) ** 2),
+    ],
+    ids=["linear", "p_energy", "fibres"],
+)
+def test_other_materials_slide_freely(material):
+    assert abs(moved(plate(2, 1.0, 0.04, material=material), CLOSED, slide=0.01)) < 0.01
+
+
+def test_a_crack_carries_stress_along_itself():
+    pulled = [
+        pf.Boundary("left", displacement={"x": 0}),
+        pf.Boundary("right", displacement={"x": 1}),
+        pf.Boundary(["bottom", "top"], displacement={"y": 0}),
+    ]
+    problem = plate(2, 1.0, 0.04, pulled, pf.NeoHookean(mu=1.0, lmbda=0.0), frozen=True)
+    force = forces(run(problem, [0, 0.01])[1], "right", 0)[-1]
+    assert force == pytest.approx(1.01 - 1 / 1.01, rel=0.01)
+
+
+def break_and_pull(problem):
+    """Up to failure, then to twice that load, then back to rest and closed."""
+    simulation = pf.Simulation(problem, pf.Loading([0, 0.02]))
+    steps = []
+    for step in simulation.steps():
+        steps.append(step)
+        if forces(steps)[-1] < 0.2 * forces(steps).max():
+            break
+    further = pf.Simulation(problem, pf.Loading([0, 2 * step.load, CLOSED]))
+    further.restore(simulation.snapshot())
+    pulled, closed = (step for step in further.steps() if step.turning_point)
+    intact = run(replace(problem, cracks=[]), [0, CLOSED])[1][-1]
+    figures = {
+        "force left": pulled.reactions["top"][1] / forces(steps).max(),
+        "surface growth": pulled.surface_energy / step.surface_energy - 1,
+        "closed stiffness": closed.reactions["top"][1] / intact.reactions["top"][1] - 1,
+        "shear when slid": moved(problem, CLOSED, slide=0.01, state=further.snapshot()),
+    }
+    print(", ".join(f"{name} {value:.2%}" for name, value in figures.items()))
+    return figures
+
+
+@verify
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_broken_plate(dim):
+    figures = break_and_pull(plate(dim, 0.5))
+    assert abs(figures["force left"]) < 0.01
+    assert figures["surface growth"] < 0.02
+    assert abs(figures["closed stiffness"]) < 0.01
+    assert abs(figures["shear when slid"]) < 0.01
+
+
+@verify
+def test_the_plain_discretisation_leaves_a_broken_plate_loaded():
+    assert break_and_pull(plate(2, 0.5, discretisation="plain"))["force left"] > 0.02
+
+
+def broken_width(simulation):
+    """The mean width of the broken band along the middle of the initial crack."""
+    damage, x = simulation.fields()["damage"], ufl.SpatialCoordinate(simulation.mesh)
+    inside = ufl.And(abs(x[0] + 0.27) < 0.18, damage > 0.9)
+    return fd.assemble(ufl.conditional(inside, 1, 0) * ufl.dx(degree=8)) / 0.36
+
+
+@verify
+def test_cyclic_shear_does_not_widen_the_initial_crack():
+    simulation = pf.Simulation(*studies.cyclic_shear(conforming=False))
+    widths = [broken_width(simulation) for step in simulation.steps() if step.turning_point]
+    print(f"widening {max(widths) / widths[0] - 1:.1%}")
+    assert max(widths) < 1.2 * widths[0]
+
+
+def kink(size):
+    problem, _ = studies.cyclic_shear(size, conforming=False)
+    simulation, steps = run(problem, [0, 0.01])
+    points = points_of(simulation)[damage_of(simulation) > 0.95]
+    points = points[(points[:, 1] < -0.03) & (np.linalg.norm(points, axis=1) < 0.25)]
+    x, y = points.mean(0)
+    return forces(steps, axis=0).max(), np.degrees(np.arctan2(-y, x))
+
+
+@verify
+def test_three_meshes_agree():
+    peaks, angles = np.transpose([kink(size) for size in (0.06, 0.05, 0.04)])
+    print(f"peaks {peaks}, kink angles {angles.round(1)}")
+    assert np.ptp(peaks) < 0.02 * peaks.mean() and np.ptp(angles) < 3
