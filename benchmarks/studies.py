@@ -18,9 +18,9 @@ PAPER = pf.NeoHookean(mu=1.0, lmbda=0.0)
 GC, LENGTH = 1.721e-5, 0.015
 
 
-def _grip(y: float, **displacement: float) -> pf.Boundary:
-    name = "top" if y > 0 else "bottom"
-    return pf.Boundary(box=[[-0.5, y], [0.5, y]], name=name, displacement=displacement)
+def _grip(height: float, **displacement: float) -> pf.Boundary:
+    name = "top" if height > 0 else "bottom"
+    return pf.Boundary(box=[[-0.5, height], [0.5, height]], name=name, displacement=displacement)
 
 
 def authors_tension(mesh: Any = None) -> Study:

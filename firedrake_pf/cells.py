@@ -72,6 +72,12 @@ class Cells:
         cells = np.flatnonzero(flags)
         return self.sum_corners(np.ones((len(cells), 1)), cells) > 0
 
+    def touching(self, flags: NDArray) -> NDArray:
+        """Whether each cell has a corner among the flagged owned nodes."""
+        nodal = fd.Function(self.nodal_space)
+        nodal.dat.data_wo[:] = flags
+        return self.mean(nodal.dat.data_ro_with_halos) > 0
+
     def _edges(self, cells: NDArray | slice) -> NDArray:
         corners = self.points[self.nodes[cells]]
         return corners[:, 1:] - corners[:, :1]

@@ -201,7 +201,7 @@ class Simulation:
                 self._listener(load, self._alternations)
             if limited and self._excess() > 1:
                 raise _StepTooLong
-            if self._refiner.enabled and len(self._refiner.hot_spots(self._body.state)):
+            if self._refiner.enabled and len(self._hot_spots()):
                 raise _MeshTooCoarse
 
         body = self._body
@@ -219,9 +219,12 @@ class Simulation:
             self._body.solver.displacement.reset(self._memory["largest_force"])
             self._body.solver.displacement.hold(self._body.supports.apply(load, constant))
 
+    def _hot_spots(self) -> NDArray:
+        return self._refiner.hot_spots(self._body.state, self._body.supports.protected)
+
     def _refine(self) -> None:
         old, refiner = self._body.state, self._refiner
-        mesh, transfer = refiner.around_points(old, refiner.hot_spots(old))
+        mesh, transfer = refiner.around_points(old, self._hot_spots())
         self._body = Body(self.problem, self.settings, mesh)
         self._accepted, iterate = refiner.carry(
             old, [self._accepted, old.save()], self._body.state, transfer

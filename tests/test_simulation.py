@@ -11,6 +11,7 @@ from specimens import (
     cracked_square,
     damage_of,
     forces,
+    grips,
     on_two_ranks,
     points_of,
     run,
@@ -148,6 +149,14 @@ def test_a_step_that_inverts_cells_is_cut():
     steps = run(problem, pf.Loading([0, 0.6, -0.1], max_step=0.7))[1]
     gentle = run(problem, [0, -0.1])[1]
     assert forces(steps)[-1] == pytest.approx(forces(gentle)[-1], rel=1e-3)
+
+
+def test_an_inverted_body_is_no_solution():
+    """Uniform and without Poisson's effect, it would be in equilibrium."""
+    mesh, frozen = pf.rectangle([0, 0], [1, 1], size=0.5), pf.Fracture(GC, 1.0, frozen=True)
+    problem = pf.Problem(mesh, pf.NeoHookean(mu=1.0, lmbda=0.0), frozen, boundaries=grips())
+    with pytest.raises(pf.ConvergenceError, match="inside out"):
+        run(problem, pf.Loading([0, -1.5], min_step=1.5, max_step=1.5))
 
 
 def test_non_negative_keeps_the_components_of_d_non_negative():

@@ -26,7 +26,7 @@ class Supports:
 
     held_by: for each label, the displacement components that it prescribes; `held` is their union.
     work: the work of the applied forces in UFL, or None.
-    intact: the nodes where no damage may grow.
+    intact: the nodes where no damage may grow; `protected` are the cells around them.
     """
 
     def __init__(self, problem: Problem, state: State) -> None:
@@ -57,6 +57,7 @@ class Supports:
             force = self._vector("body_force", problem.body_force, problem.constant_body_force)
             terms.append(ufl.dot(force, state.u) * ufl.dx(domain=state.mesh, degree=1))
         self.work = sum(terms[1:], terms[0]) if terms else None
+        self.protected = state.cells.touching(self.intact)
         self._refuse_rigid_motion()
 
     def apply(self, load: float, constant: float) -> NDArray:

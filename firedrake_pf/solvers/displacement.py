@@ -19,6 +19,7 @@ from .settings import Settings
 from .tangent import Tangent
 
 _ROUND_OFF = 1e-15
+_INVERTED = "a cell was turned inside out"
 _NO_DESCENT = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
 _RECOVERABLE = (_NO_DESCENT, PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE)
 _DEFAULTS = {
@@ -79,16 +80,25 @@ class DisplacementSolver:
 
     def predict(self, values: NDArray) -> None:
         """Move the held nodes to `values`, and the others as the linearised problem does."""
-        tangent, held = self.tangent, self._held
         start = self.state.u.dat.data_ro.flatten()
-        jump, load = tangent.matrix.createVecs()
-        jump.array[held] = values.ravel()[held] - start[held]
         self.supports.follow_surface()
-        self.energy.update()
+        # Newly broken nodes leave forces out of balance, however small the load step is. If
+        # relieving them in one go inverts a cell, they are left to the line search.
+        for relief in (1, 0):
+            self._at = None
+            self._move(start)
+            if math.isfinite(self._energy_at(self._linearised(start, values.ravel(), relief))):
+                return
+        raise ConvergenceError(self._trouble or _INVERTED)
+
+    def _linearised(self, start: NDArray, values: NDArray, relief: float) -> NDArray:
+        tangent, held = self.tangent, self._held
+        jump, load = tangent.matrix.createVecs()
+        jump.array[held] = values[held] - start[held]
         self.options.tune(self.ksp, "ksp", rtol=1e-4)
         while True:
             tangent.assemble().mult(jump, load)
-            load.array[:] += tangent.scale * self.forces.array().ravel()
+            load.array[:] += relief * tangent.scale * self.forces.array().ravel()
             load.array[held] = 0
             self._constrain()
             with self.options.active():
@@ -99,8 +109,9 @@ class DisplacementSolver:
             if not tangent.recover():
                 cause = reason_name(PETSc.KSP.ConvergedReason, reason)
                 raise ConvergenceError(f"the displacement's linear solver failed ({cause})")
-        self.state.u.dat.data_wo[:] = (start - self._x.array_r).reshape(values.shape)
-        self.hold(values)
+        moved = start - self._x.array_r
+        moved[held] = values[held]
+        return moved
 
     def solve(self, reduction: float = 0.0) -> bool:
         """Reach equilibrium, or only reduce the residual by `reduction`. True at equilibrium."""
@@ -115,7 +126,7 @@ class DisplacementSolver:
             if reason not in _RECOVERABLE or not self.tangent.recover():
                 cause = reason_name(PETSc.SNES.ConvergedReason, reason)
                 if not math.isfinite(self._norm):
-                    cause = self._trouble or "a cell was turned inside out"
+                    cause = self._trouble or _INVERTED
                 raise ConvergenceError(f"the displacement did not converge ({cause})")
         self._move(self._x.array_r)
         return self._norm <= self._tolerance
@@ -134,7 +145,8 @@ class DisplacementSolver:
         return True
 
     def _evaluate_residual(self, snes: Any, x: Any, residual: Any) -> None:
-        if not self._move(x.array_r):
+        # An inverted cell has no energy, but it has a residual, which may even vanish.
+        if not math.isfinite(self._energy_at(x.array_r)):
             residual.array[:] = self._norm = math.nan
             return
         self.supports.follow_surface()

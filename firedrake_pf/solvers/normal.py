@@ -122,9 +122,7 @@ class NormalSolver:
 def align_with_stretch(energy: Energy, fracture: Fracture, nodes: NDArray) -> None:
     """Give the flagged nodes the direction of greatest stretch, which a new crack would have."""
     state, cells = energy.state, energy.state.cells
-    flags = fd.Function(cells.nodal_space)
-    flags.dat.data_wo[:] = nodes
-    around = np.flatnonzero(flags.dat.data_ro_with_halos[cells.nodes].any(1))
+    around = np.flatnonzero(cells.touching(nodes))
     strain = energy.strain(cells.gradient(state.u, around, cells.shape_gradients(around)))
     strain = cells.sum_corners((cells.volumes[around, None, None] * strain)[:, None], around)[nodes]
     n = state.n.dat.data_ro.copy()

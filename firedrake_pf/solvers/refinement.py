@@ -59,14 +59,17 @@ class Refiner:
                 f"{self.length / 2:g} or less.",
             )
 
-    def hot_spots(self, state: State) -> NDArray:
-        """Points, the same on all ranks, where damage is forming in coarse cells."""
+    def hot_spots(self, state: State, protected: NDArray) -> NDArray:
+        """Points, the same on all ranks, where damage is forming in coarse cells.
+
+        Damage is steep at the edge of the `protected` cells, but no crack is forming there.
+        """
         cells = state.cells
         coarse = np.flatnonzero(cells.sizes > COARSE * self.size)
         s = state.s.dat.data_ro_with_halos[cells.nodes[coarse]]
         # A coarse cell understates the damage at a crack's tip by about its size over ε.
         steepness = np.ptp(s, axis=1) * np.maximum(cells.sizes[coarse] / self.length, 1)
-        hot = (s.max(1) > 0.3) | (steepness > 0.1)
+        hot = (s.max(1) > 0.3) | ((steepness > 0.1) & ~protected[coarse])
         nodes = cells.nodes[coarse[hot], s[hot].argmax(1)]
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
