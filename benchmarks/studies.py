@@ -75,14 +75,17 @@ def cyclic_shear(size: float = 0.05, *, conforming: bool = True, **fracture: Any
 def block(unknowns: float) -> Study:
     """A unit cube of uniform cells, with about this many values of u and |d|.
 
-    A wedge-shaped displacement drives an edge crack, whose regularisation length is two cells.
+    A wedge-shaped displacement drives an edge crack through it.
     """
     cells = round((unknowns / 4) ** (1 / 3) + 0.5) - 1
-    length = 0.06
     crack = pf.Crack([[0, 0.49, 0], [0.3, 0.49, 0], [0.3, 0.49, 1], [0, 0.49, 1]])
     clamp = {"x": 0, "y": 0, "z": 0}
-    grips = [pf.Boundary(3, displacement=clamp), pf.Boundary(4, displacement=clamp | {"y": 1})]
-    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, length)
+    wedge = [[0, 0, 0], [-1, 0, 0], [0, 0, 0]]
+    grips = [
+        pf.Boundary(3, displacement=clamp),
+        pf.Boundary(4, displacement={"y": 1}, affine=wedge),
+    ]
+    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04)
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
-    return problem, pf.Loading([0, 0.012], min_step=0.006, max_step=0.006)
+    return problem, pf.Loading([0, 0.014, 0.018], min_step=0.014, max_step=0.014)

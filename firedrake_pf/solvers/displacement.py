@@ -165,7 +165,7 @@ class DisplacementSolver:
 
     def _evaluate_jacobian(self, snes: Any, x: Any, matrix: Any, lagged: Any) -> None:
         self._move(x.array_r)
-        self.tangent.assemble()
+        self.tangent.update(trusting=snes.getIterationNumber() == 0)
         self._constrain()
 
     def _constrain(self) -> None:

@@ -6,14 +6,16 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
+from numpy.typing import NDArray
 
 from ..assembly import Assembler
 from ..energy import Energy
-from ..parallel import global_sum
+from ..parallel import global_any, global_sum
 from ..problem.supports import Supports, rigid_modes
 
 _MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 12_000}
 _FIRST_SHIFT, _LAST_SHIFT = 1e-5, 10.0
+_DRIFT = 0.1
 
 
 class Tangent:
@@ -50,6 +52,18 @@ class Tangent:
     def reset(self) -> None:
         self.shift, self._stale, self.fresh = 0.0, True, False
         self._fewest_iterations = self._extra_iterations = 0
+        self._basis: tuple[NDArray, NDArray, float] | None = None
+
+    def update(self, trusting: bool) -> None:
+        """Reassemble, unless `trusting` and the crack has hardly changed since the last time."""
+        s, k = self.state.s.dat.data_ro, self.state.cut_k.dat.data_ro
+        if trusting and self._keep and self._basis is not None:
+            old_s, old_k, old_shift = self._basis
+            drifted = (np.abs(s - old_s) > _DRIFT * (1.05 - s)).any() or (k != old_k).any()
+            if not global_any(self.state.comm, drifted or self.shift != old_shift):
+                return
+        self.assemble()
+        self._basis = s.copy(), k.copy(), self.shift
 
     def assemble(self) -> Any:
         self._stiffness.assign(self.shift * self.energy.modulus)
@@ -86,7 +100,7 @@ class Tangent:
             if self.shift >= _LAST_SHIFT:
                 return False
             self.shift = max(10 * self.shift, _FIRST_SHIFT)
-        self._stale = True
+        self._stale, self._basis = True, None
         return True
 
     def default_preconditioner(self) -> dict[str, Any]:
