@@ -11,19 +11,22 @@ parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--out", type=Path, default=Path("results/penny"))
 out = parser.parse_known_args()[0].out
 
-# Grips this close to the crack make its growth stable.
-cracks = [pf.Crack.disc(center=[0, 0, 0], normal=[0, 0, 1], radius=0.2)]
-mesh = pf.box([-0.5, -0.5, -0.15], [0.5, 0.5, 0.15], size=0.12, cracks=cracks, crack_size=0.03)
-grips = [
-    pf.Boundary("back", displacement={"x": 0, "y": 0, "z": 0}),
-    pf.Boundary("front", displacement={"x": 0, "y": 0, "z": 1}),
+# A quarter of the block. The grips pull on the middle of its faces, so the growth is stable.
+cracks = [pf.Crack.disc(center=[0, 0, 0], normal=[0, 0, 1], radius=0.25)]
+mesh = pf.box([0, 0, -0.2], [0.7, 0.7, 0.2], size=0.14, cracks=cracks, crack_size=0.025)
+supports = [
+    pf.Boundary("left", displacement={"x": 0}),
+    pf.Boundary("bottom", displacement={"y": 0}),
+    *(
+        pf.Boundary(name=name, box=[[0, 0, z], [0.4, 0.4, z]], displacement={"z": z / 0.4})
+        for name, z in (("back", -0.2), ("front", 0.2))
+    ),
+    pf.Boundary(["back", "front"], name="faces", no_damage=0.1),
 ]
-material = pf.NeoHookean(E=1.0, nu=0.2)
-problem = pf.Problem(
-    mesh, material, pf.Fracture(Gc=1e-4, length=0.04), boundaries=grips, cracks=cracks
-)
-loading = pf.Loading([0, 0.0085, -0.003], max_step=0.002, min_step=2.5e-4)
-simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=0.03))
+material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(Gc=1e-4, length=0.03)
+problem = pf.Problem(mesh, material, fracture, boundaries=supports, cracks=cracks)
+loading = pf.Loading([0, 0.012, -0.003], max_step=0.003, min_step=0.0015)
+simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=0.025))
 
 steps, pictures = [], []
 for step in pf.record(simulation, out, overwrite=True):
@@ -39,7 +42,7 @@ if simulation.comm.rank == 0:
         stress = picture.fields["stress"][:, 2, 2]
         drawn = pf.plotting.draw(ax, picture, stress, vmin=-0.02, vmax=0.02, cmap="RdBu_r")
         ax.set_title(title)
-        ax.set_zticks([-0.15, 0.15])
+        ax.set_zticks([-0.2, 0.2])
     figure.colorbar(drawn, ax=ax, shrink=0.7, label="stress across the crack / E, at |d| = 0.8")
     pf.plotting.load_curve(figure.add_subplot(1, 4, 4), steps, "front", "z")
     figure.savefig(out / "penny.png", dpi=150)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .cells import Cells, leading_pair, outer
 
 Values = dict[str, NDArray]
+FOUND, GIVEN = 1, 2
 
 
 class State:
@@ -21,7 +22,7 @@ class State:
     cell_n: the normal in each cell, which is the leading direction of N's mean there.
     cell_gap: how far that direction's eigenvalue leads; 1 where the cell's normals agree.
     cut_m, cut_k: how a crack cuts each cell (see `unlocking`); cut_k is zero in other cells.
-    is_cut: 1 in those cells.
+    is_cut: 0, or in those cells FOUND or GIVEN. The cuts of initial cracks are given.
     """
 
     # With these a state is complete: the others follow from n.
@@ -53,8 +54,8 @@ class State:
         mean = self.cells.mean(self.N.dat.data_ro_with_halos)
         self.cell_n.dat.data_wo[:], self.cell_gap.dat.data_wo[:] = leading_pair(mean)
 
-    def cut(self, cells: NDArray, m: NDArray, k: NDArray) -> None:
-        self.is_cut.dat.data[cells] = 1
+    def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int = FOUND) -> None:
+        self.is_cut.dat.data[cells] = kind
         self.cut_m.dat.data[cells], self.cut_k.dat.data[cells] = m, k
 
     def mend(self, cells: NDArray) -> None:

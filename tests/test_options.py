@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from firedrake.petsc import PETSc
-from specimens import cracked_square, forces, run
+from specimens import cracked_square, forces, points_of, run
 
 import firedrake_pf as pf
 
@@ -26,6 +26,8 @@ def test_other_solvers_give_the_same_answer():
     used = (solver.displacement.ksp, solver.damage.snes.ksp, solver.normal.ksp)
     assert [ksp.pc.getType() for ksp in used] == ["gamg", "lu", "icc"]
     np.testing.assert_allclose(forces(steps), forces(solve()[1]), rtol=1e-4, atol=1e-12)
+    top = points_of(simulation)[:, 1] == 1
+    assert (simulation.fields()["displacement"].dat.data_ro[top, 1] == 0.006).all()
 
 
 def test_the_command_line_overrides_the_settings():

@@ -17,7 +17,7 @@ DEPTH = 0.16
 CLOSED = -0.001
 
 
-def plate(dim, cut_to, size=None, boundaries=None, material=RUBBER, **fracture):
+def plate(dim, cut_to, size=None, boundaries=None, material=studies.PAPER, **fracture):
     """A unit plate with a straight crack up to x = `cut_to`, which the mesh knows nothing of."""
     length = LENGTH[dim] if size is None else 2 * size
     upper = [1, 1, DEPTH][:dim]

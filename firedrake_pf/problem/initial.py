@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..cells import Cells, leading_direction, outer, unit
 from ..errors import InputError
 from ..parallel import global_any, global_min
-from ..state import State
+from ..state import GIVEN, State
 from ..unlocking import cut_vectors
 from .cracks import Crack, Patch
 from .description import Problem
@@ -90,7 +90,7 @@ def _break_cells(crack: Crack, state: State, record_cuts: bool) -> NDArray:
             whole = corners.any(1) & broken.dat.data_ro_with_halos[cells.nodes[chosen]].all(1)
             normals = np.tile(patch.normal, (whole.sum(), 1))
             m, k = cut_vectors(cells.shape_gradients(chosen[whole]), above[whole], normals)
-            state.cut(chosen[whole], m, k)
+            state.cut(chosen[whole], m, k, GIVEN)
     return broken.dat.data_ro > 0
 
 

@@ -116,7 +116,7 @@ class Alternation:
         if self.normal:
             significant = self.settings.tolerance / 10 * abs(self.energy.elastic_value())
             significant += 1e-8 * self.energy.surface_value()
-            turned = self.normal.step(self._held_normals(), significant / 10) > significant
+            turned = self.normal.step(self._held_normals(), significant) > significant
         self.damage.solve()
         return balanced, turned
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from ..cells import outer, signs, unit
 from ..energy import Energy
 from ..parallel import global_any
+from ..state import GIVEN
 from ..unlocking import cut_vectors
 
 # Cut and mended at different damage, and recut only so often, so that the choice cannot cycle.
@@ -52,16 +53,16 @@ class CutFinder:
         )[:, None]
         corners = cells.points[cells.nodes[chosen]]
         present = np.einsum("cij,cj->ci", corners - corners.mean(1, keepdims=True), m) > 0
-        above = _least_strained(
-            strain, gradients, np.einsum("cij,cj->ci", corners, normals), present, was_cut[chosen]
-        )
+        above = _least_strained(strain, gradients, corners, normals, present, was_cut[chosen])
+        given = state.is_cut.dat.data_ro[chosen] == GIVEN
+        above[given] = present[given]
 
         elected = self._elect(chosen, above, strain, gradients, normals)
         divided = elected.any(1) & ~elected.all(1)
         above[divided] = elected[divided]
 
         changed = ~was_cut[chosen] | (above != present).any(1)
-        changed &= self._changes[chosen] < _MOST_CHANGES
+        changed &= (self._changes[chosen] < _MOST_CHANGES) & ~given
         if not global_any(state.comm, changed.any() or len(healed) > 0):
             return False
         self._changes[chosen[changed]] += 1
@@ -90,22 +91,29 @@ class CutFinder:
 
 
 def _least_strained(
-    strain: NDArray, gradients: NDArray, heights: NDArray, present: NDArray, is_cut: NDArray
+    strain: NDArray,
+    gradients: NDArray,
+    corners: NDArray,
+    normals: NDArray,
+    present: NDArray,
+    is_cut: NDArray,
 ) -> NDArray:
     """The corners above the best of the cuts that a plane along the crack could make."""
+    size = np.linalg.norm(strain, axis=(1, 2))
 
     def face_strain(above: NDArray) -> NDArray:
-        plane = np.eye(strain.shape[1]) - outer(unit(_across(gradients, above)))
-        return np.linalg.norm(plane @ strain @ plane, axis=(1, 2))
+        m = unit(_across(gradients, above))
+        plane = np.eye(strain.shape[1]) - outer(m)
+        # Sliding does not strain an edge square to the crack either, so leaning has a price.
+        leaning = 1 - np.einsum("cj,cj->c", m, normals)
+        return np.linalg.norm(plane @ strain @ plane, axis=(1, 2)) + 0.1 * size * leaning
 
-    rank = heights.argsort(1).argsort(1)
+    rank = np.einsum("cij,cj->ci", corners, normals).argsort(1).argsort(1)
     options = [rank >= level for level in range(1, rank.shape[1])]
     options.append(np.where(is_cut[:, None], present, options[0]))
     misfit = np.array([face_strain(above) for above in options])
     # A cut stays unless another is clearly better.
-    misfit[-1] = np.where(
-        is_cut, misfit[-1] / 2 - 1e-3 * np.linalg.norm(strain, axis=(1, 2)), np.inf
-    )
+    misfit[-1] = np.where(is_cut, misfit[-1] / 2 - 1e-3 * size, np.inf)
     return np.array(options)[misfit.argmin(0), np.arange(len(rank))]
 
 

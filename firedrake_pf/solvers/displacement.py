@@ -47,7 +47,7 @@ class DisplacementSolver:
         residual = ufl.derivative(energy.total, state.u, fd.TestFunction(state.u.function_space()))
         self.forces = Assembler(residual)
         self.tangent = tangent = Tangent(energy, supports, keep=settings.accelerate)
-        self._held = np.flatnonzero(supports.held)
+        self._held, self._free = np.flatnonzero(supports.held), ~supports.held
         areas = math.sqrt(global_sum(state.comm, state.cells.sizes ** (2 * state.dim - 2)))
         self._force_noise = 100 * _ROUND_OFF * energy.modulus * areas
         self._energy_noise = (
@@ -77,6 +77,7 @@ class DisplacementSolver:
 
     def hold(self, values: NDArray) -> None:
         self.state.u.dat.data[self.supports.held] = values[self.supports.held]
+        self._at = None
 
     def predict(self, values: NDArray) -> None:
         """Move the held nodes to `values`, and the others as the linearised problem does."""
@@ -85,9 +86,11 @@ class DisplacementSolver:
         # Newly broken nodes leave forces out of balance, however small the load step is. If
         # relieving them in one go inverts a cell, they are left to the line search.
         for relief in (1, 0):
-            self._at = None
+            self.hold(start.reshape(values.shape))
             self._move(start)
-            if math.isfinite(self._energy_at(self._linearised(start, values.ravel(), relief))):
+            moved = self._linearised(start, values.ravel(), relief)
+            self.hold(values)
+            if math.isfinite(self._energy_at(moved)):
                 return
         raise ConvergenceError(self._trouble or _INVERTED)
 
@@ -109,9 +112,7 @@ class DisplacementSolver:
             if not tangent.recover():
                 cause = reason_name(PETSc.KSP.ConvergedReason, reason)
                 raise ConvergenceError(f"the displacement's linear solver failed ({cause})")
-        moved = start - self._x.array_r
-        moved[held] = values[held]
-        return moved
+        return start - self._x.array_r
 
     def solve(self, reduction: float = 0.0) -> bool:
         """Reach equilibrium, or only reduce the residual by `reduction`. True at equilibrium."""
@@ -132,10 +133,13 @@ class DisplacementSolver:
         return self._norm <= self._tolerance
 
     def _move(self, x: NDArray) -> bool:
-        """Put x into the state. False if the material cannot take it."""
+        """Put x into the state. False if the material cannot take it.
+
+        The held values stay: an inexact linear solve need not leave them alone.
+        """
         if self._at is None or global_any(self.state.comm, x != self._at):
             self._at = None
-            self.state.u.dat.data_wo[:] = x.reshape(-1, self.state.dim)
+            np.copyto(self.state.u.dat.data, x.reshape(-1, self.state.dim), where=self._free)
             try:
                 self.energy.update()
             except ConvergenceError as error:
