@@ -12,21 +12,21 @@ parser.add_argument("--out", type=Path, default=Path("results/penny"))
 out = parser.parse_known_args()[0].out
 
 # A quarter of the block. The grips pull on the middle of its faces, so the growth is stable.
-cracks = [pf.Crack.disc(center=[0, 0, 0], normal=[0, 0, 1], radius=0.25)]
-mesh = pf.box([0, 0, -0.2], [0.7, 0.7, 0.2], size=0.14, cracks=cracks, crack_size=0.025)
+cracks = [pf.Crack.disc(center=[0, 0, 0], normal=[0, 0, 1], radius=0.2)]
+mesh = pf.box([0, 0, -0.2], [0.6, 0.6, 0.2], size=0.14, cracks=cracks, crack_size=0.03)
 supports = [
     pf.Boundary("left", displacement={"x": 0}),
     pf.Boundary("bottom", displacement={"y": 0}),
     *(
-        pf.Boundary(name=name, box=[[0, 0, z], [0.4, 0.4, z]], displacement={"z": z / 0.4})
+        pf.Boundary(name=name, box=[[0, 0, z], [0.3, 0.3, z]], displacement={"z": z / 0.4})
         for name, z in (("back", -0.2), ("front", 0.2))
     ),
     pf.Boundary(["back", "front"], name="faces", no_damage=0.1),
 ]
-material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(Gc=1e-4, length=0.03)
+material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(Gc=1e-4, length=0.04)
 problem = pf.Problem(mesh, material, fracture, boundaries=supports, cracks=cracks)
-loading = pf.Loading([0, 0.012, -0.003], max_step=0.003, min_step=0.0015)
-simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=0.025))
+loading = pf.Loading([0, 0.018, -0.003], max_step=0.0035, min_step=0.002)
+simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=0.03))
 
 steps, pictures = [], []
 for step in pf.record(simulation, out, overwrite=True):

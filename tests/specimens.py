@@ -7,7 +7,7 @@ from case_helpers import finish, python
 
 import firedrake_pf as pf
 
-GC, LENGTH = 1e-4, 0.12
+GC, LENGTH = 1e-4, 0.08
 RUBBER = pf.NeoHookean(mu=1.0, lmbda=0.5)
 
 
@@ -19,12 +19,11 @@ def grips(dim=2, **top):
     ]
 
 
-def cracked_square(size=0.06, *, metre=1.0, pascal=1.0, boundaries=None, **fracture):
+def cracked_square(size=0.04, *, metre=1.0, pascal=1.0, boundaries=None, **fracture):
     """A unit square with an edge crack, which breaks at a load near 0.013 `metre`."""
     cracks = [pf.Crack(metre * np.array([[0, 0.5], [0.4, 0.5]]))]
-    mesh = pf.rectangle(
-        [0, 0], [metre, metre], size=size * metre, cracks=cracks, crack_size=0.06 * metre
-    )
+    sizes = {"size": size * metre, "crack_size": LENGTH / 2 * metre}
+    mesh = pf.rectangle([0, 0], [metre, metre], cracks=cracks, **sizes)
     material = pf.NeoHookean(mu=pascal, lmbda=0.5 * pascal)
     model = pf.Fracture(GC * pascal * metre, LENGTH * metre, **fracture)
     return pf.Problem(mesh, material, model, boundaries=boundaries or grips(), cracks=cracks)

@@ -20,7 +20,7 @@ from specimens import (
 
 import firedrake_pf as pf
 
-CYCLE = np.array([0, -0.004, 0.02, -0.004])
+CYCLE = np.array([0, -0.004, 0.025, -0.004])
 
 
 @pytest.fixture(scope="module")

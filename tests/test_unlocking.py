@@ -84,9 +84,10 @@ def test_a_crack_carries_stress_along_itself():
         pf.Boundary("right", displacement={"x": 1}),
         pf.Boundary(["bottom", "top"], displacement={"y": 0}),
     ]
-    problem = plate(2, 1.0, 0.04, pulled, pf.NeoHookean(mu=1.0, lmbda=0.0), frozen=True)
-    force = forces(run(problem, [0, 0.01])[1], "right", 0)[-1]
-    assert force == pytest.approx(1.01 - 1 / 1.01, rel=0.01)
+    for size in (0.04, 0.02):
+        force = forces(run(plate(2, 1.0, size, pulled, frozen=True), [0, 0.01])[1], "right", 0)[-1]
+        # The cut cells' jagged layer may yield, which costs less than its share of the section.
+        assert 1 - size < force / (1.01 - 1 / 1.01) < 1.0001
 
 
 def break_and_pull(problem):
@@ -95,7 +96,8 @@ def break_and_pull(problem):
     steps = []
     for step in simulation.steps():
         steps.append(step)
-        if forces(steps)[-1] < 0.2 * forces(steps).max():
+        # One step beyond the jump, the threshold rule has raised the new crack's nodes to 1.
+        if len(steps) > 2 and forces(steps)[-2] < 0.2 * forces(steps).max():
             break
     further = pf.Simulation(problem, pf.Loading([0, 2 * step.load, CLOSED]))
     further.restore(simulation.snapshot())

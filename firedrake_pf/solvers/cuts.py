@@ -53,15 +53,18 @@ class CutFinder:
         )[:, None]
         corners = cells.points[cells.nodes[chosen]]
         present = np.einsum("cij,cj->ci", corners - corners.mean(1, keepdims=True), m) > 0
-        above = _least_strained(strain, gradients, corners, normals, present, was_cut[chosen])
-        given = state.is_cut.dat.data_ro[chosen] == GIVEN
+        # The children of a refined cell inherit a cut that need not fit their own edges.
+        fits = np.einsum("cj,cj->c", unit(_across(gradients, present)), m) > 1 - 1e-6
+        is_cut = was_cut[chosen] & fits
+        above = _least_strained(strain, gradients, corners, normals, present, is_cut)
+        given = is_cut & (state.is_cut.dat.data_ro[chosen] == GIVEN)
         above[given] = present[given]
 
         elected = self._elect(chosen, above, strain, gradients, normals)
         divided = elected.any(1) & ~elected.all(1)
         above[divided] = elected[divided]
 
-        changed = ~was_cut[chosen] | (above != present).any(1)
+        changed = ~is_cut | (above != present).any(1)
         changed &= (self._changes[chosen] < _MOST_CHANGES) & ~given
         if not global_any(state.comm, changed.any() or len(healed) > 0):
             return False
