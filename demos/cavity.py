@@ -43,37 +43,19 @@ if simulation.comm.rank == 0:
     first, second = steps[1].elastic_energy, steps[3].elastic_energy
     print(f"The second compression stores {second / first:.2%} of the first one's energy.")
 
-    figure = Figure(figsize=(10.5, 6.7), layout="constrained")
-    damage_row, energy_row = figure.subplots(2, 3, sharex=True, sharey=True)
-    for ax, picture, title in zip(
-        damage_row,
-        [pictures[0], pictures[2], pictures[3]],
-        ["(a) initial cracks", "(c) stretched by 0.63%", "(e) compressed again"],
-        strict=True,
-    ):
-        damage = pf.plotting.draw(ax, picture, "damage", normals=True)
-        ax.set_title(title)
-    for ax, picture, title in zip(
-        energy_row,
-        pictures[1:],
-        ["(b) compressed by 0.2%", "(d) stretched by 0.63%", "(f) compressed again"],
-        strict=True,
-    ):
-        largest = 2e-4 if picture is pictures[2] else 2e-5
-        energy = pf.plotting.draw(ax, picture, "energy_density", vmin=0, vmax=largest)
-        figure.colorbar(
-            energy,
-            location="bottom",
-            shrink=0.8,
-            pad=0.02,
-            extend="max",
-            format="%.0e",
-            ticks=[0, largest / 2, largest],
-            label=r"elastic energy density / $\mu$",
-        )
-        ax.set_title(title)
-    figure.colorbar(damage, ax=damage_row, shrink=0.8, pad=0.01, label="|d|, and its direction")
-    for ax in (*damage_row, *energy_row):
+    figure = Figure(figsize=(10.5, 6), layout="constrained")
+    panels = figure.subplots(2, 3)
+    states = ("compressed by 0.2%", "stretched by 0.63%", "compressed again")
+    for column, (above, below) in enumerate(panels.T):
+        damage = pf.plotting.draw(above, pictures[column and column + 1], "damage", normals=True)
+        figure.colorbar(damage, shrink=0.8, label="|d|; strokes show n")
+        largest = 200 if column == 1 else 20
+        millionths = 1e6 * pictures[column + 1].fields["energy_density"]
+        energy = pf.plotting.draw(below, pictures[column + 1], millionths, vmin=0, vmax=largest)
+        figure.colorbar(energy, shrink=0.8, extend="max", label=r"energy density / $10^{-6}\mu$")
+        above.set_title(f"({'ace'[column]}) {states[column] if column else 'initial cracks'}")
+        below.set_title(f"({'bdf'[column]}) {states[column]}")
+    for ax in panels.flat:
         ax.set_axis_off()
     figure.savefig(out / "cavity.png", dpi=200)
     print(f"Wrote {out / 'cavity.png'}")

@@ -21,13 +21,13 @@ grips = [
     pf.Boundary("bottom", displacement={"x": 0, "y": 0}),
     pf.Boundary("top", displacement={"x": 1, "y": 0}),
 ]
-loading = pf.Loading([0, 0.01, -0.0105])
 
 runs = {}
-for name, non_negative in (("free", False), ("non_negative", True)):
+# The constrained branch needs a larger load.
+for name, non_negative, last in (("free", False, -0.0105), ("non_negative", True, -0.015)):
     fracture = pf.Fracture(Gc=1.721e-5, length=0.015, non_negative=non_negative)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=cracks)
-    simulation = pf.Simulation(problem, loading)
+    simulation = pf.Simulation(problem, pf.Loading([0, 0.01, last], min_step=1e-4))
     steps, pictures = runs["d ≥ 0" if non_negative else "any d"] = [], []
     for step in pf.record(simulation, out / name, overwrite=True):
         steps.append(step)

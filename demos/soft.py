@@ -13,17 +13,17 @@ out = parser.parse_known_args()[0].out
 
 HEIGHT = 0.5
 cracks = [pf.Crack([[0, 0], [0.3, 0]])]
-mesh = pf.rectangle([0, -HEIGHT / 2], [1, HEIGHT / 2], size=0.04, cracks=cracks, crack_size=0.0075)
+mesh = pf.rectangle([0, -HEIGHT / 2], [1, HEIGHT / 2], size=0.04, cracks=cracks, crack_size=0.01)
 # The load is the strip's nominal strain. The clamps' corners would otherwise tear first.
 grips = [
     pf.Boundary("bottom", displacement={"x": 0, "y": -HEIGHT / 2}, no_damage=0.03),
     pf.Boundary("top", displacement={"x": 0, "y": HEIGHT / 2}, no_damage=0.03),
 ]
-material = pf.NeoHookean(mu=1.0, lmbda=2.0)
+material = pf.NeoHookean(mu=1.0, lmbda=0.0)
 problem = pf.Problem(
-    mesh, material, pf.Fracture(Gc=0.2, length=0.015), boundaries=grips, cracks=cracks
+    mesh, material, pf.Fracture(Gc=0.11, length=0.02), boundaries=grips, cracks=cracks
 )
-simulation = pf.Simulation(problem, pf.Loading([0, 0.8]))
+simulation = pf.Simulation(problem, pf.Loading([0, 0.8], min_step=0.005))
 
 steps, pictures = [], []
 for step in pf.record(simulation, out, overwrite=True):

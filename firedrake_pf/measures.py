@@ -41,6 +41,18 @@ class Measures:
         supplied = global_sum(self.state.comm, forces[held] * self.state.u.dat.data_ro[held])
         return abs(supplied) < elastic < 4 * self._residual_energy.number()
 
+    def has_slid_beyond(self, distance: float) -> bool:
+        """Whether the faces of a closed crack are further apart than this."""
+        state, cells = self.state, self.state.cells
+        cut = np.flatnonzero(state.is_cut.dat.data_ro)
+        corners = state.u.dat.data_ro_with_halos[cells.nodes[cut]]
+        far = cut[np.linalg.norm(np.ptp(corners, axis=1), axis=1) > distance]
+        if not global_any(state.comm, len(far)):
+            return False
+        closed = self._cell_fields["open"].array()[far] < 0.5
+        # Single cells close by chance in a crack that gapes.
+        return global_sum(state.comm, closed) > 0.1 * global_sum(state.comm, len(far))
+
     def fields(self) -> dict[str, Any]:
         state = self.state
         n = state.n.dat.data_ro

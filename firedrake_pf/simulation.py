@@ -79,7 +79,7 @@ class Simulation:
         self._memory = {"step": -1, "surface": 0.0, "largest_elastic": 0.0, "largest_force": 0.0}
         self._accepted = self._body.state.save()
         self._listener: Listener | None = None
-        self._alternations = 0
+        self._alternations, self._slid = 0, False
         self._used_options: set[str] = set()
 
     @property
@@ -118,6 +118,7 @@ class Simulation:
                         f"nothing used the PETSc options {' '.join(unused)}. Check "
                         "their spelling and their prefix: -u_, -d_ or -n_.",
                     )
+            self._warn_of_sliding(step.load)
             yield step
 
     def fields(self) -> dict[str, Any]:
@@ -250,6 +251,16 @@ class Simulation:
             raise ConvergenceError(
                 f"no solution beyond load {self._stepper.load:g}: the body breaks apart under the "
                 "applied forces. Prescribe displacements to follow it past its peak load."
+            )
+
+    def _warn_of_sliding(self, load: float) -> None:
+        if not self._slid and self._body.measures.has_slid_beyond(2 * self.problem.fracture.length):
+            self._slid = True
+            warn(
+                self.comm,
+                f"at load {load:g} a closed crack has slid by over twice the regularisation "
+                "length. Its faces have no friction, and stay paired as they broke. If a piece "
+                "has come loose, hold it sideways.",
             )
 
     def _record(self, load: float, turning_point: bool) -> Step:

@@ -12,6 +12,7 @@ import ufl
 from numpy.typing import NDArray
 
 from .cells import unit
+from .state import State
 
 # An obtuse cell's uncut edge can lean away from the crack; opening must still count as opening.
 _LEAST_ALIGNMENT = 0.05
@@ -33,6 +34,19 @@ def unlocked_gradient(F: Any, m: Any, k: Any, small_strain: bool) -> Any:
 
 def cut_vectors(gradients: NDArray, above: NDArray, normals: NDArray) -> tuple[NDArray, NDArray]:
     """m and k of cells whose corners `above` lie on the side that `normals` point to."""
-    m = unit(np.einsum("ci,cij->cj", above, gradients))
+    m = unit(across(gradients, above))
     alignment = np.maximum(np.einsum("cj,cj->c", m, normals), _LEAST_ALIGNMENT)
     return m, m - alignment[:, None] * normals
+
+
+def across(gradients: NDArray, above: NDArray) -> NDArray:
+    """The gradient of a unit jump of the corners `above`."""
+    return np.einsum("ci,cij->cj", above, gradients)
+
+
+def corners_above(state: State, cells: NDArray) -> NDArray:
+    """The corners of cut cells that lie on the side to which the cell's normal points."""
+    m, k, n = (f.dat.data_ro[cells] for f in (state.cut_m, state.cut_k, state.cell_n))
+    upward = m * np.where(np.einsum("cj,cj->c", m - k, n) < 0, -1, 1)[:, None]
+    corners = state.cells.points[state.cells.nodes[cells]]
+    return np.einsum("cij,cj->ci", corners - corners.mean(1, keepdims=True), upward) > 0

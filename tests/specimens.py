@@ -12,10 +12,11 @@ RUBBER = pf.NeoHookean(mu=1.0, lmbda=0.5)
 
 
 def grips(dim=2, **top):
-    """The bottom is clamped, and the top follows the load along y unless `top` says otherwise."""
+    """The bottom is clamped, and so is the top, which moves along y, unless `top` differs."""
+    clamp = dict.fromkeys("xyz"[:dim], 0)
     return [
-        pf.Boundary("bottom", displacement=dict.fromkeys("xyz"[:dim], 0)),
-        pf.Boundary("top", **top or {"displacement": {"y": 1}}),
+        pf.Boundary("bottom", displacement=clamp),
+        pf.Boundary("top", **top or {"displacement": clamp | {"y": 1}}),
     ]
 
 

@@ -1,6 +1,7 @@
 """Whole runs of small specimens: what must hold at every step, in any units, on any ranks."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -149,6 +150,27 @@ def test_a_step_that_inverts_cells_is_cut():
     steps = run(problem, pf.Loading([0, 0.6, -0.1], max_step=0.7))[1]
     gentle = run(problem, [0, -0.1])[1]
     assert forces(steps)[-1] == pytest.approx(forces(gentle)[-1], rel=1e-3)
+
+
+def test_sliding_far_along_a_closed_crack_is_reported():
+    sheared = grips(displacement={"x": 1}, constant_displacement={"y": -0.01})
+    through = [pf.Crack([[0, 0.5], [1, 0.5]])]
+    problem = replace(cracked_square(boundaries=sheared, frozen=True), cracks=through)
+    with pytest.warns(pf.StudyWarning, match="has slid") as caught:
+        run(problem, [0, 3 * LENGTH])
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(("nu", "degrees"), [(0.0, 3), (0.3, 15)])
+def test_a_crack_nucleates_square_to_the_pull(nu, degrees):
+    mesh = pf.rectangle([0, 0], [1, 1], size=0.1, holes=[pf.Hole([0.5, 0.5], 0.25)])
+    material, fracture = pf.NeoHookean(E=1.0, nu=nu), pf.Fracture(GC, 0.05)
+    simulation = run(pf.Problem(mesh, material, fracture, boundaries=grips()), [0, 0.025])[0]
+    broken = damage_of(simulation) > 0.95
+    x, y = points_of(simulation)[broken].T
+    assert np.ptp(x) == 1 and np.abs(y - 0.5).max() < 0.1
+    sine = np.abs(simulation.fields()["d"].dat.data_ro[broken, 0]).mean()
+    assert sine < np.sin(np.radians(degrees))
 
 
 def test_an_inverted_body_is_no_solution():

@@ -17,6 +17,7 @@ from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .normal import NormalSolver, align_with_stretch
 from .settings import Settings
+from .squaring import square_normals
 
 _UNDAMAGED = 1e-3
 _INEXACT_REDUCTION = 0.2
@@ -57,7 +58,7 @@ class Alternation:
         accelerator = Accelerator(state.comm)
         # The state and energy to return to if an extrapolated start does not pay.
         fallback: tuple[Values, float] | None = None
-        settled, change = False, 1.0
+        settled, squared, change = False, self.cuts is None, 1.0
         for _ in range(settings.max_alternations):
             before = state.s.dat.data_ro.copy()
             try:
@@ -76,6 +77,12 @@ class Alternation:
             change = global_max(state.comm, np.abs(after - before))
             recut = self.cuts is not None and self.cuts.update()
             settled = change < settings.tolerance and not recut and not turned
+            if settled and not squared:
+                squared = True
+                if square_normals(state, self.fracture):
+                    energy.update()
+                    accelerator, settled = Accelerator(state.comm), False
+                    continue
             if settled and balanced:
                 self.displacement.solve()
                 return

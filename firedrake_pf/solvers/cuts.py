@@ -8,7 +8,7 @@ from ..cells import outer, signs, unit
 from ..energy import Energy
 from ..parallel import global_any
 from ..state import GIVEN
-from ..unlocking import cut_vectors
+from ..unlocking import across, corners_above, cut_vectors
 
 # Cut and mended at different damage, and recut only so often, so that the choice cannot cycle.
 _CUT_DAMAGE, _MEND_DAMAGE = 0.9, 0.7
@@ -46,15 +46,10 @@ class CutFinder:
 
         gradients, normals = cells.shape_gradients(chosen), state.cell_n.dat.data_ro[chosen]
         strain = self.energy.strain(cells.gradient(state.u, chosen, gradients))
-        # The corners above a present cut are those that m points to.
-        m = state.cut_m.dat.data_ro[chosen]
-        m *= np.where(
-            np.einsum("cj,cj->c", m - state.cut_k.dat.data_ro[chosen], normals) < 0, -1, 1
-        )[:, None]
-        corners = cells.points[cells.nodes[chosen]]
-        present = np.einsum("cij,cj->ci", corners - corners.mean(1, keepdims=True), m) > 0
+        corners, present = cells.points[cells.nodes[chosen]], corners_above(state, chosen)
         # The children of a refined cell inherit a cut that need not fit their own edges.
-        fits = np.einsum("cj,cj->c", unit(_across(gradients, present)), m) > 1 - 1e-6
+        m = state.cut_m.dat.data_ro[chosen]
+        fits = np.abs(np.einsum("cj,cj->c", unit(across(gradients, present)), m)) > 1 - 1e-6
         is_cut = was_cut[chosen] & fits
         above = _least_strained(strain, gradients, corners, normals, present, is_cut)
         given = is_cut & (state.is_cut.dat.data_ro[chosen] == GIVEN)
@@ -82,7 +77,7 @@ class CutFinder:
         """The corners that are nearer to the crack's upper face, by the jumps around them."""
         cells = self.state.cells
         jump = np.linalg.norm(strain, axis=(1, 2)) / np.linalg.norm(
-            _across(gradients, above), axis=1
+            across(gradients, above), axis=1
         )
         area = cells.volumes[chosen, None] * np.abs(np.einsum("cij,cj->ci", gradients, normals))
         # Nodes midway between the faces all lean one way, or they would take sides at random.
@@ -105,7 +100,7 @@ def _least_strained(
     size = np.linalg.norm(strain, axis=(1, 2))
 
     def face_strain(above: NDArray) -> NDArray:
-        m = unit(_across(gradients, above))
+        m = unit(across(gradients, above))
         plane = np.eye(strain.shape[1]) - outer(m)
         # Sliding does not strain an edge square to the crack either, so leaning has a price.
         leaning = 1 - np.einsum("cj,cj->c", m, normals)
@@ -118,7 +113,3 @@ def _least_strained(
     # A cut stays unless another is clearly better.
     misfit[-1] = np.where(is_cut, misfit[-1] / 2 - 1e-3 * size, np.inf)
     return np.array(options)[misfit.argmin(0), np.arange(len(rank))]
-
-
-def _across(gradients: NDArray, above: NDArray) -> NDArray:
-    return np.einsum("ci,cij->cj", above, gradients)

@@ -1,0 +1,58 @@
+"""Turns the normals of a new crack square to the surface that its cuts form."""
+
+import firedrake as fd
+import numpy as np
+from numpy.typing import NDArray
+
+from ..parallel import global_any, global_sum
+from ..problem.description import Fracture
+from ..state import FOUND, State
+from ..unlocking import across, corners_above, cut_vectors
+from .normal import admissible
+
+# The cuts zigzag, so only a tilt beyond this slope, and lasting for this many ε, is real.
+_ZIGZAG_SLOPE, _REACH = 0.14, 2.5
+
+
+def square_normals(state: State, fracture: Fracture) -> bool:
+    """An open band forces its normal on d. In cut cells the energy no longer does, and a normal
+    would keep the tilt that Poisson's effect gave it at the tip. True if any normal turned."""
+    cells, kinds = state.cells, state.is_cut.dat.data_ro
+    free = cells.touched_by(kinds == FOUND) & (state.s_low.dat.data_ro < fracture.threshold)
+    if not global_any(state.comm, free):
+        return False
+    cut = np.flatnonzero(kinds)
+    new = (cells.touching(free) & (kinds == FOUND))[cut]
+    gradients, normals = cells.shape_gradients(cut), state.cell_n.dat.data_ro[cut]
+    above = corners_above(state, cut)
+    areas = cells.volumes[cut, None] * across(gradients, above)
+    weights = np.einsum("cj,cj->c", areas, normals)
+    # As a tensor, the tilt does not depend on the normal's sign.
+    tilt = ((areas - weights[:, None] * normals) * new[:, None])[:, :, None] * normals[:, None]
+    size = global_sum(state.comm, cells.sizes[cut]) / global_sum(state.comm, len(cut))
+    sweeps = round(3 * (_REACH * fracture.length / size) ** 2)
+
+    n = state.n.dat.data_ro.copy()
+    turn = np.einsum("pij,pj->pi", _smoothed(state, cut, tilt, np.abs(weights), sweeps), n)
+    slope = np.linalg.norm(turn, axis=1, keepdims=True)
+    tilted = free & (slope[:, 0] > _ZIGZAG_SLOPE)
+    if not global_any(state.comm, tilted):
+        return False
+    share = np.minimum(slope[tilted] / _ZIGZAG_SLOPE - 1, 1)
+    n[tilted] = admissible(n[tilted] + share * turn[tilted], fracture)
+    state.turn(n)
+    turned = state.cell_n.dat.data_ro[cut]
+    turned = turned * np.sign(np.einsum("cj,cj->c", turned, normals))[:, None]
+    moved = new & cells.touching(tilted)[cut]
+    state.cut(cut[moved], *cut_vectors(gradients[moved], above[moved], turned[moved]))
+    return True
+
+
+def _smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, sweeps: int) -> NDArray:
+    """Nodal means of a tensor, diffused along the cut cells. `sums` are weighted already."""
+    cells, field = state.cells, fd.Function(state.N.function_space())
+    total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)[:, None, None]
+    for _ in range(sweeps + 1):
+        field.dat.data_wo[:] = cells.sum_corners(sums[:, None], cut) / total
+        sums = weights[:, None, None] * field.dat.data_ro_with_halos[cells.nodes[cut]].mean(1)
+    return field.dat.data_ro
