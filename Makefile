@@ -1,7 +1,7 @@
 # Every target sets up what it needs. Demos take OUT=folder, NP=ranks and ARGS="PETSc options".
 SHELL := bash
 NP ?= 1
-DEMOS := cavity frozen shear splits orientation penny soft
+DEMOS := cavity frozen shear splits orientation penny soft locking
 
 export PYTHON
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
@@ -36,7 +36,7 @@ test:
 	@$(pytest) -m "not verify" $(ARGS)
 
 verify:
-	@$(pytest) -m verify -rP $(ARGS)
+	@$(pytest) -m verify -rPx $(ARGS)
 
 lint:
 	@$(call setup,dev) "$$python" -m ruff check . && "$$python" -m ruff format --check . && "$$python" -m mypy

@@ -5,30 +5,36 @@ import resource
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import studies
+from mpi4py import MPI
 
 import firedrake_pf as pf
 
-FIXED_STEPS = 100
+FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
 
 
 def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
     if study == "shear":
         size = studies.LENGTH / 2 if variant == "uniform" else 0.05
         problem, loading = studies.cyclic_shear(size)
+    elif study == "plate":
+        problem, loading = studies.broken_plate(variant)
     else:
         make = studies.authors_tension if study == "tension" else studies.notched_plate
         problem, loading = make(pf.read_mesh(mesh_file) if mesh_file else None)
     settings, largest = pf.Settings(), np.abs(loading.path).max()
     if variant == "tight":
-        settings = pf.Settings(tolerance=1e-6, max_alternations=50_000)
-        loading = replace(loading, max_step=largest / 50, min_step=largest / 1000)
-    elif variant == "plain":
+        settings = pf.Settings(
+            tolerance=1e-5 if study == "shear" else 1e-6, max_alternations=50_000
+        )
+        loading = replace(loading, max_step=largest / 40, min_step=largest / 640)
+    elif variant == "fixed":
         settings = pf.Settings(accelerate=False)
         loading = replace(loading, max_step=largest / FIXED_STEPS, min_step=largest / FIXED_STEPS)
     elif variant == "uniform":
@@ -51,32 +57,37 @@ def whole_run(study: str, variant: str, mesh_file: str) -> dict[str, Any]:
     }
 
 
-def growing_block(unknowns: str, count: str) -> dict[str, Any]:
-    """The first `count` steps of the 3D block. The time leaves out step 0, which sets up."""
-    problem, loading = studies.block(float(unknowns))
-    simulation = pf.Simulation(problem, loading, pf.Settings(refine=False))
-    steps, times, broken = [], [], []
-    for step in simulation.steps():
-        steps.append(step)
-        times.append(time.perf_counter())
-        damage = simulation.snapshot().functions["s"].dat.data_ro
-        broken.append(simulation.comm.allreduce(int((damage > 0.95).sum())))
-        if step.step == int(count):
-            break
-    kibibytes = simulation.comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+class _Enough(Exception):
+    pass
+
+
+def growing_block(unknowns: str, extent: str) -> dict[str, Any]:
+    """Times the first alternations after step 0, which sets up. If `extent` is "whole", goes on."""
+    simulation = pf.Simulation(*studies.block(float(unknowns)), pf.Settings(refine=False))
+    total, times, broken = simulation.comm.allreduce, [], []
+
+    def on_iteration(load: float, count: int) -> None:
+        if load:
+            times.append(time.perf_counter())
+        if extent != "whole" and len(times) > TIMED_ALTERNATIONS:
+            raise _Enough
+
+    with suppress(_Enough):
+        for step in simulation.steps(on_iteration):
+            damage = simulation.snapshot().functions["s"].dat.data_ro
+            broken.append(total(int((damage > 0.95).sum())))
+            if step.step == 0:
+                times.append(time.perf_counter())
     return {
-        "unknowns": 4 * simulation.comm.allreduce(len(damage)),
-        "alternations": sum(step.alternations for step in steps[1:]),
-        "solving": times[-1] - times[0],
-        "gigabytes": kibibytes * 1024 / 1e9,
+        "unknowns": 4 * total(len(damage)),
+        "alternations": len(times) - 1,
+        "each": (times[TIMED_ALTERNATIONS] - times[0]) / TIMED_ALTERNATIONS,
+        "gigabytes": total(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024 / 1e9,
         "broken": broken,
-        "surface": steps[-1].surface_energy,
     }
 
 
 if __name__ == "__main__":
-    from mpi4py import MPI
-
     file, kind, *words = sys.argv[1:]
     results = growing_block(*words[:2]) if kind == "block" else whole_run(kind, *words[:2])
     if MPI.COMM_WORLD.rank == 0:

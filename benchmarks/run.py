@@ -1,8 +1,8 @@
 """Times whole processes on one core, with forms compiled, and checks that speed costs no accuracy.
 
 tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
-given. shear runs beside a uniformly fine mesh. cavity is the demo. scale is a 3D block of growing
-size, on one rank and two; it is run only if named, and takes about half an hour.
+given. shear runs beside a uniformly fine mesh. cavity is the demo. cure runs beside the plain
+discretisation. scale is a 3D block of two sizes, on one rank and two; it runs only if named.
 """
 
 import argparse
@@ -18,8 +18,8 @@ from typing import Any
 from scipy.spatial.distance import directed_hausdorff
 
 HERE = Path(__file__).parent
-BASELINES = {"tension": "plain", "notched": "plain", "shear": "uniform"}
-STUDIES = [*BASELINES, "cavity", "scale"]
+BASELINES = {"tension": "fixed", "notched": "fixed", "shear": "uniform"}
+STUDIES = [*BASELINES, "cavity", "cure", "scale"]
 LENGTH = 0.015
 
 
@@ -71,23 +71,32 @@ def cavity() -> None:
         print(f"\ncavity: {seconds_of(command):.1f} s")
 
 
-def scale(largest: float) -> None:
-    measure("block", largest / 100, 1)
-    print("\nunknowns  ranks  alternations  s / alternation      GB  broken nodes at each step")
-    costs = []
-    for unknowns, ranks in ((largest / 10, 1), (largest, 1), (largest, 2)):
-        run = measure("block", unknowns, 2, ranks=ranks)
-        each = run["solving"] / run["alternations"]
-        costs.append((each, run["gigabytes"], run["unknowns"]))
-        print(
-            f"{run['unknowns']:8} {ranks:6} {run['alternations']:13} {each:16.2f}"
-            f" {run['gigabytes']:7.2f}  {run['broken']}"
-        )
-    times, memory, size = (large / small for small, large in zip(*costs[:2], strict=True))
+def cure() -> None:
+    seconds = {}
+    for variant in ("unlocked", "plain"):
+        measure("plate", variant, "")
+        seconds[variant] = measure("plate", variant, "")["seconds"]
     print(
-        f"{size:.1f}× the unknowns: {times:.1f}× the time per alternation, {memory:.1f}× the memory"
+        f"\ncure: {seconds['unlocked']:.1f} s, which is "
+        f"{seconds['unlocked'] / seconds['plain']:.2f}× the plain discretisation's time"
     )
-    print(f"two ranks: {costs[1][0] / costs[2][0]:.2f}× as fast per alternation")
+
+
+def scale(largest: float) -> None:
+    measure("block", largest / 30, "start")
+    print("\nunknowns  ranks  s / alternation     GB  seconds  alternations  broken nodes by step")
+    runs = []
+    for share, ranks, extent in ((0.1, 1, "start"), (1, 1, "start"), (1, 2, "whole")):
+        runs.append(run := measure("block", share * largest, extent, ranks=ranks))
+        print(
+            f"{run['unknowns']:8} {ranks:6} {run['each']:16.2f} {run['gigabytes']:6.2f}"
+            f" {run['seconds']:8.0f} {run['alternations']:13}  {run['broken']}"
+        )
+    size, each, memory = (runs[1][key] / runs[0][key] for key in ("unknowns", "each", "gigabytes"))
+    print(
+        f"{size:.1f}× the unknowns: {each:.1f}× the time per alternation, {memory:.1f}× the memory"
+    )
+    print(f"two ranks: {runs[1]['each'] / runs[2]['each']:.2f}× as fast")
 
 
 def main() -> int:
@@ -105,6 +114,8 @@ def main() -> int:
     for study in options["studies"] or STUDIES[:-1]:
         if study == "cavity":
             cavity()
+        elif study == "cure":
+            cure()
         elif study == "scale":
             scale(options["unknowns"])
         elif not compare(study, options.get(f"{study}_mesh", ""), options.get(f"{study}_peer")):

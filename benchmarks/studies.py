@@ -28,12 +28,21 @@ def authors_tension(mesh: Any = None) -> Study:
     # Their mask of broken nodes, |y| < 0.01, leaves out its edge.
     cracks = [pf.Crack(EDGE_CRACK, width=0.0199)]
     if mesh is None:
-        band = pf.Zone([-0.5, -0.06], [0.5, 0.06], 0.005)
-        mesh = pf.rectangle(*SQUARE, size=0.04, cracks=cracks, crack_size=0.005, zones=[band])
+        mesh = _graded_grid()
     fracture = pf.Fracture(GC, LENGTH, residual_stiffness=1e-3)
     grips = [_grip(-0.5, x=0, y=0), _grip(0.5, y=1)]
     problem = pf.Problem(mesh, PAPER, fracture, boundaries=grips, cracks=cracks)
     return problem, pf.Loading([0, 0.0054])
+
+
+def _graded_grid() -> Any:
+    """Rows of the authors' height at the crack. With their large η, the force that is left after
+    failure is inversely proportional to the broken band's width, so it depends on that height."""
+    mesh = fd.RectangleMesh(160, 48, 160, 48, diagonal="right")
+    column, row = (mesh.coordinates.dat.data_ro - [80, 24]).T
+    stretched = np.sign(row) * 0.35 * (np.maximum(np.abs(row) - 14, 0) / 10) ** 2
+    mesh.coordinates.dat.data[:] = np.column_stack([column / 160, row / 160 + stretched])
+    return mesh
 
 
 def notched_plate(mesh: Any = None, *, effective: bool = False) -> Study:
@@ -72,6 +81,19 @@ def cyclic_shear(size: float = 0.05, *, conforming: bool = True, **fracture: Any
     return problem, pf.Loading([0, 0.01, -0.0105])
 
 
+def broken_plate(discretisation: str) -> Study:
+    """The paper's material, on a mesh that ignores the crack: broken, pulled on, and closed."""
+    band = pf.Zone([-0.5, -0.03], [0.5, 0.03], LENGTH / 2)
+    problem = pf.Problem(
+        pf.rectangle(*SQUARE, size=0.05, zones=[band]),
+        PAPER,
+        pf.Fracture(GC, LENGTH, discretisation=discretisation),
+        boundaries=[_grip(-0.5, x=0, y=0), _grip(0.5, x=0, y=1)],
+        cracks=[pf.Crack(EDGE_CRACK)],
+    )
+    return problem, pf.Loading([0, 0.01, -0.002])
+
+
 def block(unknowns: float) -> Study:
     """A unit cube of uniform cells, with about this many values of u and |d|.
 
@@ -88,4 +110,4 @@ def block(unknowns: float) -> Study:
     material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04)
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
-    return problem, pf.Loading([0, 0.014, 0.018], min_step=0.014, max_step=0.014)
+    return problem, pf.Loading([0, 0.02, 0.023, 0.026], min_step=0.02, max_step=0.02)

@@ -44,7 +44,9 @@ def rough_body(dim, strain, **settings):
     normals = state.cell_n.dat.data_ro[chosen] * np.sign(state.cell_n.dat.data_ro[chosen, 1:2])
     state.cut(chosen, *cut_vectors(cells.shape_gradients(chosen), above, normals))
     body.energy.update()
-    assert body.measures.fields()["open"].dat.data_ro.mean() == pytest.approx(float(strain > 0), abs=0.1)
+    assert body.measures.fields()["open"].dat.data_ro.mean() == pytest.approx(
+        float(strain > 0), abs=0.1
+    )
     return body, random
 
 

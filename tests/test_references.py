@@ -65,7 +65,7 @@ def test_a_slab_in_plane_strain_matches_the_2d_run():
     sheet = [pf.Crack([[0, 0.5, 0], [0.4, 0.5, 0], [0.4, 0.5, depth], [0, 0.5, depth]])]
     held = [
         pf.Boundary("bottom", displacement={"x": 0, "y": 0}),
-        pf.Boundary("top", displacement={"y": 1}),
+        pf.Boundary("top", displacement={"x": 0, "y": 1}),
     ]
     faces = pf.Boundary(["back", "front"], displacement={"z": 0})
     square = pf.rectangle([0, 0], [1, 1], size=size, cracks=line, crack_size=size)

@@ -9,7 +9,9 @@ from firedrake_pf.solvers.stepping import Stepper
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
-@given(st.lists(st.integers(-50, 50), min_size=2, max_size=5), st.integers(-9, 6), st.integers(0, 999))
+@given(
+    st.lists(st.integers(-50, 50), min_size=2, max_size=5), st.integers(-9, 6), st.integers(0, 999)
+)
 def test_any_path_is_followed_through_any_rejections(turns, exponent, seed):
     random = np.random.default_rng(seed)
     path = [turn * 10.0**exponent / 7 for turn in turns]

@@ -32,7 +32,9 @@ class NormalSolver:
         n, dN = state.cell_n, fd.TestFunction(state.N.function_space())
         # How the leading direction of a cell's mean N turns; the gap closes where cracks meet.
         self._gap = ufl.max_value(state.cell_gap, 0.01)
-        dn = (ufl.Identity(state.dim) - ufl.outer(n, n)) * ufl.sym(dN) * n / self._gap
+        identity, nn = ufl.Identity(state.dim), ufl.outer(n, n)
+        spread = (self._gap + (1 - state.cell_gap) / 2) * identity - state.N + nn
+        dn = ufl.inv(spread) * ((identity - nn) * (ufl.sym(dN) * n))
         self._gradient = Assembler(
             ufl.derivative(energy.surface, state.N, dN) + ufl.derivative(energy.elastic, n, dn)
         )
