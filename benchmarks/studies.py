@@ -110,4 +110,4 @@ def block(unknowns: float) -> Study:
     material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04)
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
-    return problem, pf.Loading([0, 0.02, 0.023, 0.026], min_step=0.02, max_step=0.02)
+    return problem, pf.Loading([0, 0.0215, 0.0225], min_step=0.03, max_step=0.03)

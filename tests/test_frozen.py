@@ -29,7 +29,7 @@ def solve(mesh, F):
     outer = pf.Boundary(["left", "right", "bottom", "top"], name="outer", affine=F - np.eye(2))
     fracture = pf.Fracture(Gc=1.0, length=LENGTH, frozen=True)
     problem = pf.Problem(mesh, MATERIAL, fracture, boundaries=[outer], initial_d=circular_crack)
-    simulation = pf.Simulation(problem, pf.Loading([0, 1]))
+    simulation = pf.Simulation(problem, pf.Loading([0, 1]), pf.Settings(tolerance=1e-6))
     assert list(simulation.steps())[-1].load == 1
     fields = simulation.fields()
     gradient = ufl.Identity(2) + ufl.grad(fields["displacement"])

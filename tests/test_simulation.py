@@ -56,11 +56,11 @@ def test_an_initial_crack_survives_rest_and_compression():
         assert (damage_of(simulation)[crack] == 1).all()
 
 
-def test_a_broken_plate_is_slack_when_open_and_stiff_when_closed(cycle):
-    steps = cycle[1]
+def test_a_broken_plate_is_slack_when_open_and_stiff_when_closed():
+    steps = run(replace(cracked_square(), material=pf.NeoHookean(mu=1.0, lmbda=0.0)), CYCLE)[1]
     _, first, pulled, last = forces([step for step in steps if step.turning_point])
     assert abs(pulled) < 0.01 * forces(steps).max()
-    assert last == pytest.approx(first, rel=0.02)
+    assert last == pytest.approx(first, rel=0.01)
 
 
 def test_steps_hit_the_turning_points_and_shrink_at_failure(cycle):
