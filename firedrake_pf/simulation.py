@@ -225,7 +225,8 @@ class Simulation:
 
     def _refine(self) -> None:
         old, refiner = self._body.state, self._refiner
-        mesh, transfer = refiner.around_points(old, self._hot_spots())
+        growing = self._memory["step"] >= 0
+        mesh, transfer = refiner.around_points(old, self._hot_spots(), growing)
         self._body = Body(self.problem, self.settings, mesh)
         self._accepted, iterate = refiner.carry(
             old, [self._accepted, old.save()], self._body.state, transfer

@@ -73,10 +73,11 @@ class Refiner:
         nodes = cells.nodes[coarse[hot], s[hot].argmax(1)]
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
-    def around_points(self, state: State, points: NDArray) -> tuple[Any, Transfer]:
+    def around_points(self, state: State, points: NDArray, growing: bool) -> tuple[Any, Transfer]:
         tree = KDTree(points)
         # Each refinement costs a set-up, so it reaches well ahead; in 3D cells cost more.
-        reach = self.length * (4 if state.dim == 2 else 1.5)
+        ahead = 3 if state.dim == 2 else 1.5
+        reach = self.length * (ahead if growing else 0.5)
         try:
             return self._refine(state, lambda x: tree.query(x)[0], reach)
         except InputError as error:
