@@ -49,16 +49,14 @@ def test_cavity(demo):
 
 
 def test_shear(demo):
-    branch = {}
-    for name, (_, (right, left)) in demo("shear")["runs"].items():
+    runs = demo("shear")["runs"]
+    for _, (right, left) in runs.values():
         assert broken(right)[:, 1].min() < -0.15 and broken(right)[:, 1].max() < 0.03
-        points = broken(left)
-        points = points[points[:, 1] > -0.04]
-        x, y = points[np.linalg.norm(points - [-0.5, 0], axis=1).argmax()]
-        assert np.hypot(x, y) > 0.1
-        branch[name] = np.degrees(np.arctan2(y, x))
-    print(f"branch angles {branch}")
-    assert branch["any d"] > 40 and branch["d ≥ 0"] < branch["any d"] - 20
+        x, y = broken(left)[broken(left)[:, 1].argmax()]
+        assert x > 0.05 and y > 0.15
+    free, constrained = (-forces(steps, axis=0).min() for steps, _ in runs.values())
+    print(f"d ≥ 0 raises the force for branching by {constrained / free - 1:.0%}")
+    assert constrained > 1.1 * free and runs["d ≥ 0"][1][1].fields["d"].min() >= 0
 
 
 def test_penny(demo):

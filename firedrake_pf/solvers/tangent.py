@@ -111,8 +111,9 @@ class Tangent:
         if self.state.comm.size == 1:
             if self.state.dim == 2 and self.matrix.size[0] < 60_000:
                 return direct | {"pc_factor_mat_ordering_type": "metisnd" if has("metis") else "nd"}
-            if has("cholmod"):
-                return direct | {"pc_factor_mat_solver_type": "cholmod"}
+            # CHOLMOD would abort on an indefinite matrix.
+            if has("umfpack"):
+                return {"pc_type": "lu", "pc_factor_mat_solver_type": "umfpack"}
         return direct | {"pc_factor_mat_solver_type": "mumps"}
 
     def _rigid_motions(self) -> Any:
