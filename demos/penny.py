@@ -36,13 +36,14 @@ for step in pf.record(simulation, out, overwrite=True):
 
 if simulation.comm.rank == 0:
     figure = Figure(figsize=(15, 4), layout="constrained")
-    titles = ("initial", "pulled: open, and grown", "pressed: closed")
+    titles = ("a quarter of the block: initial", "pulled: open, and grown", "pressed: closed")
     for number, (picture, title) in enumerate(zip(pictures, titles, strict=True), start=1):
         ax = figure.add_subplot(1, 4, number, projection="3d")
         stress = picture.fields["stress"][:, 2, 2]
         drawn = pf.plotting.draw(ax, picture, stress, vmin=-0.02, vmax=0.02, cmap="RdBu_r")
         ax.set_title(title)
         ax.set_zticks([-0.2, 0.2])
+        ax.view_init(elev=42, azim=-120)
     figure.colorbar(drawn, ax=ax, shrink=0.7, label="stress across the crack / E, at |d| = 0.8")
     pf.plotting.load_curve(figure.add_subplot(1, 4, 4), steps, "front", "z")
     figure.savefig(out / "penny.png", dpi=150)

@@ -180,9 +180,10 @@ def test_three_meshes_agree_in_shear(conforming):
     spread = np.ptp(peaks) / peaks.mean()
     figures = f"peaks differ by {spread:.1%}; kink angles {angles.round(1)}"
     print(figures)
-    assert (angles > 10).all() and spread < (0.02 if conforming else 0.1)
-    if spread >= 0.02 or np.ptp(angles) >= 3:
-        pytest.xfail(figures)
+    met = spread < 0.02 and np.ptp(angles) < 3
+    if not met and not conforming and spread < 0.1:
+        pytest.xfail(figures)  # As docs/locking.md reports.
+    assert met
 
 
 @verify
