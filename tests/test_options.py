@@ -57,3 +57,8 @@ def test_a_bad_solver_is_refused(options, named):
 def test_a_starved_solver_is_never_accepted(option):
     with pytest.raises(pf.ConvergenceError):
         solve(**{option: 0})
+
+
+def test_a_frozen_crack_is_not_accepted_short_of_equilibrium():
+    with pytest.raises(pf.ConvergenceError, match="short of equilibrium"):
+        run(cracked_square(frozen=True), ONE_STEP, petsc_options={"u_snes_atol": 1e9})

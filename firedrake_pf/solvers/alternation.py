@@ -50,7 +50,10 @@ class Alternation:
         """Converge from the present state. `watch` sees each iterate, and may raise to stop."""
         state, energy, settings = self.state, self.energy, self.settings
         if self.fracture.frozen:
-            self.displacement.solve()
+            if not self.displacement.solve():
+                raise ConvergenceError(
+                    "the -u_ options stop the displacement's solver short of equilibrium"
+                )
             watch()
             return
         if self.cuts:
