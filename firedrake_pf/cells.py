@@ -1,6 +1,7 @@
 """NumPy views of a simplex mesh, for the updates that act node by node or cell by cell."""
 
 from functools import cached_property
+from itertools import combinations
 from math import factorial, sqrt
 from typing import Any
 
@@ -38,6 +39,19 @@ class Cells:
         return (self.volumes / regular) ** (1 / self.dim)
 
     @cached_property
+    def widths(self) -> NDArray:
+        """Each cell's width, as a mean over all directions: the thickness of a crack through it."""
+        corners = self.points[self.nodes]
+        if self.dim == 2:
+            return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).sum(1) / np.pi
+        # Each edge counts with the angle between the normals of the two faces that meet there.
+        normals, total = unit(self.shape_gradients(slice(None))), np.zeros(len(corners))
+        for i, j, k, m in ((*pair, *{0, 1, 2, 3} - {*pair}) for pair in combinations(range(4), 2)):
+            angle = np.arccos(np.einsum("cj,cj->c", normals[:, k], normals[:, m]).clip(-1, 1))
+            total += angle * np.linalg.norm(corners[:, i] - corners[:, j], axis=1)
+        return total / (4 * np.pi)
+
+    @cached_property
     def centroids(self) -> NDArray:
         return self.mean(self.points)
 
@@ -45,7 +59,7 @@ class Cells:
         """Each cell's mean of nodal values, given with halos."""
         return sum(nodal.take(corner, axis=0) for corner in self.nodes.T) / (self.dim + 1)
 
-    def shape_gradients(self, cells: NDArray) -> NDArray:
+    def shape_gradients(self, cells: NDArray | slice) -> NDArray:
         """∇φ of each corner of the chosen cells, indexed by cell, corner and direction."""
         gradients = np.linalg.inv(self._edges(cells)).transpose(0, 2, 1)
         return np.concatenate([-gradients.sum(1, keepdims=True), gradients], axis=1)

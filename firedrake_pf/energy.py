@@ -1,6 +1,7 @@
 """The one functional. Every residual, Jacobian, stress and reaction is derived from it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
@@ -9,14 +10,29 @@ import ufl
 from numpy.typing import NDArray
 
 from .assembly import Assembler, Number
-from .materials import crack_energy
+from .materials import CrackEnergy, crack_energy, no_tension_energy
 from .problem.description import Problem
 from .problem.regions import Region, regions_of
 from .problem.supports import Supports
-from .state import State
+from .state import TORN, State
 from .unlocking import unlocked_gradient
 
 _AS_WRITTEN = {"quadrature_degree": 1, "mode": "vanilla"}
+
+
+@dataclass(frozen=True)
+class Broken:
+    """The damaged share of a cell.
+
+    energy: what it stores. Wd: what it would store were the cell fully broken.
+    laws: the crack energies in these. strain_on_cut: what a cut holds that a tear would release.
+    """
+
+    energy: Any
+    Wd: Any
+    open: Any
+    laws: list[CrackEnergy]
+    strain_on_cut: Any = 0
 
 
 class Densities:
@@ -42,17 +58,23 @@ class Densities:
         F = ufl.as_matrix(
             [self._entries[i : i + state.dim] for i in range(0, state.dim**2, state.dim)]
         )
-        self.W = region.material.energy(F)
-        self.broken = crack_energy(
-            region.material, fracture.crack_energy, F, state.cell_n, state.mesh, region.ids
-        )
-        self.s_squared = mean_product(s, s, state.mesh)
-        self.g = mean_product(1 - s, 1 - s, state.mesh)
-        self.elastic = (self.g + self.eta) * self.W + (1 - self.g) * self.broken.Wd
+        material, mesh = region.material, state.mesh
+        self.W = material.energy(F)
+        self.s_squared = mean_product(s, s, mesh)
+        self.g = mean_product(1 - s, 1 - s, mesh)
+        if fracture.by_stress:
+            self.broken = _by_stress(self, F, state)
+        else:
+            kind = fracture.crack_energy
+            law = crack_energy(material, kind, F, state.cell_n, mesh, region.ids)
+            self.broken = Broken((1 - self.g) * law.Wd, law.Wd, law.open, [law])
+        self.elastic = (self.g + self.eta) * self.W + self.broken.energy
 
         grad_d_squared = ufl.inner(ufl.grad(s), ufl.grad(s))
-        if fracture.oriented:
+        if fracture.by_energy:
             grad_d_squared += self.s_squared * ufl.inner(ufl.grad(state.N), ufl.grad(state.N)) / 2
+        if fracture.resolved().mesh_correction:
+            grad_d_squared *= _narrowing(state, fracture.length) ** 2
         self.crack = self.s_squared / (2 * self.length) + self.length / 2 * grad_d_squared
 
     def hessian(self, u: Any, test: Any, trial: Any) -> Any:
@@ -77,6 +99,34 @@ class Densities:
                 * self.dx
             )
         return form
+
+
+def _by_stress(part: Densities, F: Any, state: State) -> Broken:
+    """w Wd(F, n) + (1 − g − w) W₀(F), where w is the share of the damage that a crack explains."""
+    material, mesh, cells = part.region.material, state.mesh, part.region.ids
+    is_cut, left = ufl.gt(state.is_cut, 0), 1 - state.profile
+    n = ufl.conditional(is_cut, state.cell_n, state.profile_n)
+    crack = crack_energy(material, "effective", F, n, mesh, cells)
+    free = no_tension_energy(material, F, mesh, cells)
+
+    whole = ufl.Or(is_cut, ufl.lt(left, 1e-9))
+    at_rest = 1 - mean_product(left, left, mesh)
+    w = ufl.conditional(whole, 1 - part.g, at_rest * (1 - state.s) / ufl.max_value(left, 1e-9))
+    w = ufl.conditional(ufl.And(ufl.eq(state.is_cut, TORN), ufl.lt(free.Wd, crack.Wd)), 0, w)
+    return Broken(
+        energy=w * crack.Wd + (1 - part.g - w) * free.Wd,
+        Wd=ufl.conditional(whole, ufl.min_value(crack.Wd, free.Wd), free.Wd),
+        open=ufl.conditional(ufl.gt(2 * w, 1 - part.g), crack.open, free.open),
+        laws=[crack, free],
+        strain_on_cut=crack.Wd - free.Wd,
+    )
+
+
+def _narrowing(state: State, length: float) -> Any:
+    """The share of Gc that is left for the profile, after a layer of broken cells has taken its."""
+    factor = fd.Function(state.cells.cell_space)
+    factor.dat.data_wo[:] = 1 - np.minimum(state.cells.widths, length) / (2 * length)
+    return factor
 
 
 def mean_product(f: Any, h: Any, mesh: Any) -> Any:
@@ -127,12 +177,14 @@ class Energy:
     def update(self) -> None:
         """Redo the local minimisations inside Wd. Call it whenever u, n or the cuts change."""
         for part in self.densities:
-            part.broken.update()
+            for law in part.broken.laws:
+                law.update()
 
     def forget(self) -> None:
         """Drop the starting guesses of those minimisations."""
         for part in self.densities:
-            part.broken.forget()
+            for law in part.broken.laws:
+                law.forget()
 
     def value(self) -> float:
         return self.elastic_value() + self.surface_value() - self._work_value()

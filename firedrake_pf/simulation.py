@@ -73,6 +73,8 @@ class Simulation:
                 )
         self._refiner = Refiner(problem, self.settings)
         self._body = Body(problem, self.settings, self._refiner.around_cracks(State(mesh)))
+        for load in loading.path:  # Formulas may fail at one load and not at another.
+            self._body.supports.apply(load, 1.0)
         seed_cracks(problem, self._body.state)
         self._refiner.warn_of_resolution(self._body.state)
         self._stepper = Stepper(loading)

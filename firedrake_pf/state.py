@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .cells import Cells, leading_pair, outer
 
 Values = dict[str, NDArray]
-FOUND, GIVEN = 1, 2
+FOUND, GIVEN, TORN = 1, 2, 3
 
 
 class State:
@@ -22,11 +22,13 @@ class State:
     cell_n: the normal in each cell, which is the leading direction of N's mean there.
     cell_gap: how far that direction's eigenvalue leads; 1 where the cell's normals agree.
     cut_m, cut_k: how a crack cuts each cell (see `unlocking`); cut_k is zero in other cells.
-    is_cut: 0, or in those cells FOUND or GIVEN. The cuts of initial cracks are given.
+    is_cut: 0, or in those cells FOUND, GIVEN by an initial crack, or TORN by a second crack.
+    profile, profile_n: the damage that the broken nodes alone would cause, and in each cell the
+        normal of the crack that causes it. Only the stress rule uses them.
     """
 
     # With these a state is complete: the others follow from n.
-    STORED = ("u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k")
+    STORED = ("u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k", "profile", "profile_n")
 
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.comm = mesh, mesh.comm
@@ -44,7 +46,9 @@ class State:
         self.is_cut = fd.Function(self.cells.cell_space, name="is_cut")
         self.cut_m = fd.Function(cell_vectors, name="cut_m")
         self.cut_k = fd.Function(cell_vectors, name="cut_k")
-        self.cut_m.dat.data_wo[:, -1] = 1
+        self.profile = fd.Function(self.cells.nodal_space, name="profile")
+        self.profile_n = fd.Function(cell_vectors, name="profile_n")
+        self.cut_m.dat.data_wo[:, -1] = self.profile_n.dat.data_wo[:, -1] = 1
         self.turn(np.eye(self.dim)[-1])
 
     def turn(self, normals: NDArray) -> None:
@@ -54,7 +58,7 @@ class State:
         mean = self.cells.mean(self.N.dat.data_ro_with_halos)
         self.cell_n.dat.data_wo[:], self.cell_gap.dat.data_wo[:] = leading_pair(mean)
 
-    def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int = FOUND) -> None:
+    def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int | NDArray = FOUND) -> None:
         self.is_cut.dat.data[cells] = kind
         self.cut_m.dat.data[cells], self.cut_k.dat.data[cells] = m, k
 
@@ -69,6 +73,8 @@ class State:
         return {name: f.dat.data_ro.copy() for name, f in self.functions().items()}
 
     def load(self, values: Values) -> None:
+        """Format 1 of the checkpoint has no profile, which its model does not use."""
         for name, function in self.functions().items():
-            function.dat.data_wo[:] = values[name]
+            if name in values or not name.startswith("profile"):
+                function.dat.data_wo[:] = values[name]
         self.turn(values["n"])

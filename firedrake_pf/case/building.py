@@ -25,6 +25,7 @@ from .tables import (
     TABLES,
     TAGS,
     TEXTS,
+    VALUE,
     VECTOR,
     VECTORS,
     Table,
@@ -37,6 +38,7 @@ from .tables import (
 
 _BODY_FORCES = ("body_force", "constant_body_force")
 _BY_AXIS = ("displacement", "constant_displacement", "traction", "constant_traction")
+_PRESSURES = ("pressure", "constant_pressure")
 
 CASE_KEYS = {
     "mesh": TABLE,
@@ -63,6 +65,7 @@ KEYS = {
         point=VECTOR,
         affine=VECTORS,
         **dict.fromkeys(_BY_AXIS, COMPONENTS),
+        **dict.fromkeys(_PRESSURES, VALUE),
     ),
     "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_BODY_FORCES, COMPONENTS)),
     "solver": keys_of(Settings, petsc_options=OPTIONS),
@@ -100,6 +103,7 @@ def _simulation(case: Table, folder: Path) -> Simulation:
     with within("[load]"):
         load = checked(case["load"], KEYS["load"])
         loading = construct(Loading, load)
+        options = {key: formulas.prescribed(key, load[key]) for key in _BODY_FORCES if key in load}
     with within("[mesh]"):
         geometry = meshes.with_defaults(case["mesh"], fracture.length)
         shared = {key: geometry[key] for key in ("crack_size", "max_cells") if key in geometry}
@@ -109,7 +113,6 @@ def _simulation(case: Table, folder: Path) -> Simulation:
 
     with within("[mesh]"):
         mesh = meshes.build(geometry, cracks, geometry.get("max_cells", settings.max_cells), folder)
-    options = {key: load[key] for key in _BODY_FORCES if key in load}
     if "initial_d" in model:
         with within("[fracture]"):
             dim = mesh.geometric_dimension
@@ -129,6 +132,9 @@ def _crack(table: Table) -> Crack:
 
 def _boundary(table: Table, mesh: Any = None) -> Boundary:
     values = checked(table, KEYS["boundary"])
+    for key in (*_BY_AXIS, *_PRESSURES):
+        if key in values:
+            values[key] = formulas.prescribed(key, values[key])
     if mesh is not None and "on" in values:
         # The mesh's own spelling names the reactions, whichever letter case the user typed.
         info = mesh_info(mesh)

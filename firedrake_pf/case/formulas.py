@@ -30,6 +30,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(ufl, name), 1) for name in ("tr", "det", "inv", "dev", "sym", "transpose")},
     **{name: (getattr(ufl, name), 1) for name in ("sqrt", "exp", "ln", "sin", "cos", "tanh")},
     **{name: (getattr(ufl, name), 2) for name in ("dot", "inner", "outer")},
+    "atan2": (ufl.atan2, 2),
     "cof": (ufl.cofac, 1),
     "log": (ufl.ln, 1),
     "abs": (abs, 1),
@@ -53,7 +54,7 @@ def energy(text: str, parameters: Mapping[str, Any]) -> Callable[[Any], Any]:
     """W(F) from a formula in F, C, J, I, dim and the parameters."""
     constants = {}
     for name, value in parameters.items():
-        if name in _KINEMATICS or name in _FUNCTIONS or not name.isidentifier():
+        if name in _KINEMATICS or name in _FUNCTIONS.keys() - {"atan2"} or not name.isidentifier():
             raise InputError(f"parameters: a formula cannot use the name {name!r}. Rename it.")
         if isinstance(value, list):
             value = finite_array(f"parameter {name}", value, 2 if np.ndim(value[:1]) == 2 else 1)
@@ -82,6 +83,23 @@ def vector_field(key: str, texts: Sequence[str], dim: int) -> Callable[[Any], An
             raise InputError(f"{key} cannot be evaluated: {error}. Correct it.") from None
 
     return field
+
+
+def prescribed(key: str, value: Any) -> Any:
+    """A number, or a table of them by axis, with each text made a function of position and load."""
+    if isinstance(value, dict):
+        return {axis: prescribed(f"{key} {axis}", item) for axis, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    formula = _parse(key, value, ["x", "y", "z", "load"])
+
+    def function(position: Any, load: Any) -> Any:
+        try:
+            return formula(dict(zip("xyz", position, strict=False)) | {"load": load})
+        except KeyError:
+            raise ValueError("it names z, but the mesh is 2D") from None
+
+    return function
 
 
 def _as_python(text: str) -> str:
@@ -115,6 +133,8 @@ def _translate(node: ast.expr, names: Collection[str]) -> Formula:
             return lambda values: number
         case ast.Name(id=name) if name in names:
             return lambda values: values[name]
+        case ast.Name(id="pi"):
+            return lambda values: ufl.as_ufl(np.pi)
         case ast.Name(id=name):
             raise InputError(
                 f"unknown name {name!r}.{suggestion(name, names)} The names are {', '.join(names)}."

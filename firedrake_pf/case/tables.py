@@ -46,7 +46,11 @@ VECTOR = Kind(_Vector, "a list of finite numbers, as in [0.0, 1.0]")
 VECTORS = Kind(_Matrix, "lists of finite numbers, as in [[0.0, 0.0], [1.0, 0.5]]")
 AXIS = Kind(str | _Vector, '"x", "y", "z" or a vector')
 TENSOR = Kind(_Matrix | list[list[_Matrix]], "a matrix of finite numbers, or four nested lists")
-COMPONENTS = Kind(dict[str, FiniteFloat], "finite numbers by axis, as in { x = 0.0, y = 1.0 }")
+VALUE = Kind(FiniteFloat | str, "a finite number, or a formula in quotes")
+COMPONENTS = Kind(
+    dict[str, FiniteFloat | str],
+    'finite numbers or formulas by axis, as in { x = 0.0, y = "load * x" }',
+)
 TAGS = Kind(
     Annotated[list[str | _Whole], BeforeValidator(_listed)],
     "a name in quotes or a number from the mesh, or a list of them",

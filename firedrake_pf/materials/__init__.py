@@ -1,6 +1,6 @@
 """Stored energies W(F) and the crack energies Wd(F, n) that go with them, in UFL."""
 
-from .base import CRACK_ENERGIES, CrackEnergy, Material, crack_energy
+from .base import CRACK_ENERGIES, CrackEnergy, Material, crack_energy, no_tension_energy
 from .hyperelastic import Hyperelastic
 from .isotropic import MooneyRivlin, NeoHookean, PEnergy, PQEnergy
 from .linear import LinearElastic
@@ -18,4 +18,5 @@ __all__ = [
     "PQEnergy",
     "Response",
     "crack_energy",
+    "no_tension_energy",
 ]

@@ -11,17 +11,11 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..errors import InputError
-from .cells import Cells, Expr, Subdomain
+from .cells import Cells, Expr, Subdomain, nothing
+from .no_tension import RelaxedStrain
 from .response import Probe, Response, checked_states
 
 CRACK_ENERGIES = ("effective", "zero", "spectral", "volumetric_deviatoric")
-
-# A crack counts as open only beyond this strain, so that round-off cannot soften an unloaded body.
-CLOSURE_MARGIN = 1e-13
-
-
-def _nothing() -> None:
-    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +28,8 @@ class CrackEnergy:
 
     Wd: Expr
     open: Expr
-    update: Callable[[], None] = _nothing
-    forget: Callable[[], None] = _nothing
+    update: Callable[[], None] = nothing
+    forget: Callable[[], None] = nothing
 
 
 def indicator(condition: Expr) -> Expr:
@@ -59,6 +53,12 @@ class Material(ABC):
     @abstractmethod
     def _effective(self, F: Expr, n: Expr, cells: Cells) -> CrackEnergy:
         """W minimised over sliding of the crack faces and, if they are apart, over opening."""
+
+    def _no_tension(self, F: Expr, cells: Cells) -> CrackEnergy:
+        """W minimised over the opening of cracks in every direction."""
+        modulus = 2 * self.shear_modulus(F.ufl_shape[0])
+        relaxed = RelaxedStrain(self.energy, F, self.small_strain, modulus, cells)
+        return CrackEnergy(relaxed.energy, relaxed.open, relaxed.update)
 
     def _split(self, kind: str, F: Expr, cells: Cells) -> CrackEnergy:
         raise InputError(
@@ -112,3 +112,10 @@ def crack_energy(
     if kind == "effective":
         return material._effective(F, n, cells)
     return material._split(kind, F, cells)
+
+
+def no_tension_energy(
+    material: Material, F: Expr, mesh: Any, subdomain: Subdomain = "everywhere"
+) -> CrackEnergy:
+    """The energy of broken material that has no normal yet. It bears pressure, but no tension."""
+    return material._no_tension(F, Cells(mesh, subdomain))

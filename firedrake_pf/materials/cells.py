@@ -20,6 +20,13 @@ Expr: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
 Subdomain: TypeAlias = str | tuple[int, ...]
 
+# A crack counts as open only beyond this strain, so that round-off cannot soften an unloaded body.
+CLOSURE_MARGIN = 1e-13
+
+
+def nothing() -> None:
+    pass
+
 
 def components(*expressions: Expr) -> Expr:
     """All entries of some tensors as one vector, in row-major order."""

@@ -16,10 +16,11 @@ import ufl
 from .. import checks
 from ..errors import InputError
 from . import splits
-from .base import CLOSURE_MARGIN, CrackEnergy, Material, indicator
-from .cells import Cells, Expr
+from .base import CrackEnergy, Material, indicator
+from .cells import CLOSURE_MARGIN, Cells, Expr
 from .parameters import exponent, lame_constants
 from .relaxation import RelaxedStretch
+from .spectrum import extreme_eigenvalues
 
 
 def face_stretches(F: Expr, n: Expr) -> tuple[Expr, Expr]:
@@ -37,6 +38,11 @@ def positive_root(a: Expr, b: Expr, c: Expr) -> Expr:
     return (b + ufl.sqrt(b**2 + 4 * a * c)) / (2 * a)
 
 
+def root_of(a: Expr, b: Expr, c: Expr) -> Expr:
+    """The same, in a form that lets a vanish."""
+    return 1 / positive_root(c, -b, a)
+
+
 class IsotropicMaterial(Material):
     """A material whose energy grows with |F|² and |cof F|² at fixed J."""
 
@@ -48,6 +54,10 @@ class IsotropicMaterial(Material):
 
     def _free_stretch(self, T: Expr, S: Expr) -> Expr | None:
         """Ann*, the normal stretch of least energy, if it has a closed form."""
+        return None
+
+    def _free_area(self, stretch: Expr) -> Expr | None:
+        """The stretch of the section's area under uniaxial stress in 3D, if it has a closed form."""
         return None
 
     def _unslid_energy(self, T: Expr, S: Expr, a: Expr, dim: int) -> Expr:
@@ -73,6 +83,28 @@ class IsotropicMaterial(Material):
             return relaxed_to(closed_form)
         found = RelaxedStretch(partial(self._unslid_energy, dim=dim), T, S, F, cells)
         return relaxed_to(found.stretch, found.update, found.forget)
+
+    def _no_tension(self, F: Expr, cells: Cells) -> CrackEnergy:
+        """Open across the greatest principal stretch, across two of them, or across all."""
+        if self._free_area(1.0) is None:
+            return super()._no_tension(F, cells)
+        dim, C = F.ufl_shape[0], F.T * F
+        greatest, least, update = extreme_eigenvalues(C, cells)
+        T, S = ufl.tr(C) - greatest, ufl.det(F) / ufl.sqrt(greatest)
+        free = self._free_stretch(T, S)
+        is_open = ufl.gt(ufl.sqrt(greatest), free + CLOSURE_MARGIN)
+        if dim == 3:
+            area = self._free_area(ufl.sqrt(least))
+            twice = ufl.gt(T - least, area)
+            T, S, free = (
+                ufl.conditional(twice, strut, plate)
+                for strut, plate in zip(
+                    (least + area, ufl.sqrt(least * area), ufl.sqrt(area)), (T, S, free), strict=True
+                )
+            )
+        opened = ufl.conditional(ufl.lt(least, 1), self._unslid_energy(T, S, free, dim), 0)
+        Wd = ufl.conditional(is_open, opened, self.energy(F))
+        return CrackEnergy(Wd, indicator(is_open), update)
 
     def __repr__(self) -> str:
         values = (f"{name}={float(getattr(self, name))!r}" for name in self._parameters)
@@ -126,6 +158,9 @@ class NeoHookean(IsotropicMaterial):
     def _free_stretch(self, T: Expr, S: Expr) -> Expr:
         return positive_root(self.mu + self.lmbda * S**2, self.lmbda * S, self.mu)
 
+    def _free_area(self, stretch: Expr) -> Expr:
+        return root_of(self.lmbda * stretch**2, self.lmbda * stretch - self.mu, self.mu)
+
     def _split(self, kind: str, F: Expr, cells: Cells) -> CrackEnergy:
         if kind == "spectral":
             return splits.spectral_neo_hookean(self.mu, self.lmbda, F, cells)
@@ -156,6 +191,13 @@ class MooneyRivlin(IsotropicMaterial):
     def _free_stretch(self, T: Expr, S: Expr) -> Expr:
         stiffness = self.mu1 + self.mu2 * T + self.lmbda_bar * S**2
         return positive_root(stiffness, self.lmbda_bar * S, self.mu1 + 2 * self.mu2)
+
+    def _free_area(self, stretch: Expr) -> Expr:
+        return root_of(
+            self.mu2 + self.lmbda_bar * stretch**2,
+            self.lmbda_bar * stretch - self.mu1 - self.mu2 * stretch**2,
+            self.mu1 + 2 * self.mu2,
+        )
 
 
 def power_term(norm2: Expr, p: Expr, log_determinant: Expr, dim: int) -> Expr:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..errors import InputError
 from . import splits
-from .base import CLOSURE_MARGIN, CrackEnergy, Material, indicator
-from .cells import Array, Cells, Expr
+from .base import CrackEnergy, Material, indicator
+from .cells import CLOSURE_MARGIN, Array, Cells, Expr
 from .parameters import VOIGT_ORDER, lame_constants, mean_shear_modulus, voigt_matrix
+from .spectrum import extreme_eigenvalues
 
 
 def small_strain(F: Expr) -> Expr:
@@ -128,6 +129,27 @@ class LinearElastic(Material):
         z = -(compliance * traction)
         energy = (ufl.dot(face, stress) + ufl.dot(z, traction)) / 2
         return energy, ufl.dot(z, n), 1 / ufl.dot(n, compliance * n)
+
+    def _no_tension(self, F: Expr, cells: Cells) -> CrackEnergy:
+        """Open across the greatest principal strain, across two of them, or across all."""
+        if self._voigt:
+            return super()._no_tension(F, cells)
+        strain, mu, lmbda = small_strain(F), self.mu, self._plane_lmbda
+        greatest, least, update = extreme_eigenvalues(strain, cells)
+        contraction, face = lmbda / (lmbda + 2 * mu), ufl.tr(strain) - greatest
+        squeezed = ufl.conditional(ufl.lt(least, 0), least, 0)
+        if F.ufl_shape == (2, 2):
+            opened = mu * (1 + contraction) * squeezed**2
+        else:
+            nu = lmbda / (2 * (lmbda + mu))
+            opened = ufl.conditional(
+                ufl.gt(face - least, -nu * squeezed),
+                mu * (1 + nu) * squeezed**2,
+                mu * (ufl.inner(strain, strain) - greatest**2 + contraction * face**2),
+            )
+        is_open = ufl.gt(greatest + contraction * face, CLOSURE_MARGIN)
+        Wd = ufl.conditional(is_open, opened, self.energy(F))
+        return CrackEnergy(Wd, indicator(is_open), update)
 
     def _split(self, kind: str, F: Expr, cells: Cells) -> CrackEnergy:
         if self._voigt:

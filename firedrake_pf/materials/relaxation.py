@@ -11,8 +11,7 @@ import numpy as np
 import ufl
 
 from ..parallel import global_any
-from .base import CLOSURE_MARGIN
-from .cells import Array, Cells, Expr, Sampler, components
+from .cells import CLOSURE_MARGIN, Array, Cells, Expr, Sampler, components
 from .newton import dot, minimise, outer
 
 INVERTED = "det F is not positive and finite"

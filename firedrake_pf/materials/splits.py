@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 import ufl
 
-from .base import CLOSURE_MARGIN, CrackEnergy, indicator
-from .cells import Array, Cells, Expr, Sampler
-from .parameters import VOIGT_ORDER
+from .base import CrackEnergy, indicator
+from .cells import CLOSURE_MARGIN, Array, Cells, Expr, Sampler
+from .spectrum import INVERTED, Expansion, Spectrum
 
 
 def _if_compressed(dilation: Expr, energy: Expr) -> CrackEnergy:
@@ -54,8 +54,7 @@ def spectral_neo_hookean(mu: Expr, lmbda: Expr, F: Expr, cells: Cells) -> CrackE
 class NegativeSpectrum:
     """Σ f(x_i) over the negative eigenvalues x_i of a symmetric matrix, with f(0) = f'(0) = 0.
 
-    Formulas for eigenvalues cannot be differentiated where two coincide, although this sum can.
-    So `sum` is its second-order expansion about the state of the last update, whose coefficients
+    `sum` is its second-order expansion about the state of the last update, whose coefficients
     need only `secant(x, y)` = (f'(x) − f'(y)) / (x − y) in a form that is regular at x = y.
     """
 
@@ -68,37 +67,18 @@ class NegativeSpectrum:
         J: Expr = 1.0,
     ) -> None:
         self._cells, self._f, self._secant = cells, f, secant
-        order = VOIGT_ORDER[matrix.ufl_shape[0]]
-        self._rows, self._columns = np.transpose(order)
         self._sample = Sampler(cells, [matrix, J])
-        self._centre, self._value = cells.field(len(order)), cells.field()
-        self._gradient, self._hessian = cells.field(len(order)), cells.field(len(order), len(order))
-        change = ufl.as_vector([matrix[entry] for entry in order]) - self._centre
-        self.sum = self._value + ufl.dot(self._gradient + self._hessian * change / 2, change)
+        self._expansion = Expansion(matrix, cells)
+        self.sum = self._expansion.value
 
     def update(self) -> None:
-        cells, i, j = self._cells, self._rows, self._columns
         matrix, J = self._sample()
-        valid = np.isfinite(matrix).all(axis=(1, 2)) & (J > 0)
-        cells.require(valid, "The deformation is inverted or not finite")
-        x, vectors = np.linalg.eigh(matrix)
-        negative = x <= CLOSURE_MARGIN
-        kept = np.where(negative, x, 0.0)
-
-        # The share of the interval between two eigenvalues that lies below zero.
-        share = (negative[:, i] & negative[:, j]).astype(float)
-        mixed = negative[:, i] != negative[:, j]
-        np.divide(kept[:, i] - kept[:, j], x[:, i] - x[:, j], out=share, where=mixed)
-        count = np.where(i == j, 1.0, 2.0)
-        curvature = count * share.clip(0, 1) * self._secant(kept[:, i], kept[:, j])
-
-        # Maps a change of the matrix's distinct entries to the same in the principal frame.
-        first, second = vectors[:, i], vectors[:, j]
-        rotation = first[:, :, i] * second[:, :, j] + second[:, :, i] * first[:, :, j]
-        rotation *= count[:, None] / 2
-        slopes = kept * self._secant(kept, np.zeros_like(kept))
-
-        cells.write(self._centre, matrix[:, i, j])
-        cells.write(self._value, self._f(kept).sum(axis=1))
-        cells.write(self._gradient, np.einsum("cpa,ca->cp", rotation[:, :, i == j], slopes))
-        cells.write(self._hessian, rotation * curvature[:, None] @ rotation.swapaxes(1, 2))
+        self._cells.require(np.isfinite(matrix).all(axis=(1, 2)) & (J > 0), INVERTED)
+        spectrum = Spectrum(matrix)
+        (i, j), kept = spectrum.pairs, spectrum.kept
+        self._expansion.store(
+            matrix[:, i, j],
+            self._f(kept).sum(axis=1),
+            spectrum.gradient(kept * self._secant(kept, np.zeros_like(kept))),
+            spectrum.hessian(self._secant(kept[:, i], kept[:, j])),
+        )

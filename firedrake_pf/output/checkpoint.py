@@ -16,7 +16,7 @@ from ..parallel import on_root
 from ..simulation import Snapshot
 from . import disk
 
-FORMAT = 1
+FORMAT = 2
 _HEADER = "firedrake_pf_header"
 _SPARE_BYTES = 2**18
 

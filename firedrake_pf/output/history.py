@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..problem.boundaries import AXES
+from ..problem.prescribed import AXES
 
 _FIRST = ("step", "load", "elastic_energy", "surface_energy", "max_damage", "alternations")
 _LAST = ("crack_size", "cells")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..problem.boundaries import AXES
+from ..problem.prescribed import AXES
 from .plotting import main_reaction
 
 _SECONDS_OF_SILENCE = 30.0

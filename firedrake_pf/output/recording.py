@@ -92,7 +92,15 @@ class _Run:
     def restore(self) -> None:
         path = self.path / CHECKPOINT
         header = on_root(self.comm, lambda: checkpoint.read_header(path))
+        problem = study.as_begun(self.simulation.problem, header.study)
+        self.study = study.describe(problem)
         study.require_same(header.study, self.study, str(self.path))
+        if (begun := problem.fracture.resolved()) != self.simulation.problem.fracture.resolved():
+            self.progress.say(
+                f'This run keeps the model that it began with: orientation = "{begun.orientation}", '
+                f"mesh_correction = {str(begun.mesh_correction).lower()}."
+            )
+        self.simulation.problem = problem
         self.simulation.restore(checkpoint.load(path, header, self.comm))
         self.history, self.last = header.history, history.parse(header.history)[-1]
         self.saved_step = self.last.step

@@ -19,13 +19,15 @@ def summarise(simulation: Simulation) -> str:
     upper = np.max(comm.allgather(points.max(axis=0, initial=-np.inf)), axis=0)
     cells = comm.allreduce(mesh.cell_set.size)
     kind = "triangles" if len(lower) == 2 else "tetrahedra"
-    fracture = problem.fracture
+    fracture = problem.fracture.resolved()
     nodes = {label: comm.allreduce(len(own)) for label, own in simulation.boundary_nodes().items()}
     lines = {
         "Mesh": f"{cells} {kind}, from {_numbers(lower)} to {_numbers(upper)}",
         "Material": _by_region(problem.material),
         "Fracture": f"Gc {_by_region(fracture.Gc)}, length {fracture.length:g}, "
         f"{fracture.crack_energy} crack energy, {fracture.irreversibility} irreversibility",
+        "Model": f"orientation by {fracture.orientation}, "
+        f"{'with' if fracture.mesh_correction else 'without'} mesh correction",
         "Cracks": str(len(problem.cracks)),
         "Boundaries": ", ".join(f"{label} ({count} nodes)" for label, count in nodes.items()),
         "Load path": _numbers(np.array(simulation.loading.path)),

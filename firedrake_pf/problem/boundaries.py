@@ -1,16 +1,14 @@
 """What users prescribe on the boundary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import choice, finite, finite_array, non_negative
+from ..checks import finite_array, non_negative
 from ..errors import InputError
-
-AXES = "xyz"
-Components = Mapping[str, float]
+from .prescribed import AXES, Components, Value, axes_of, components, number_or_formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,9 @@ class Boundary:
     load, and the `constant_` values are added to them. Traction is force per undeformed area in a
     fixed direction. Pressure follows the deformed surface. `no_damage` keeps the material within
     that distance intact.
+
+    In place of a number, or of a whole vector, a function of the UFL position and the load gives
+    the value itself: it is not multiplied by the load.
     """
 
     on: str | int | Sequence[str | int] | None = None
@@ -36,8 +37,8 @@ class Boundary:
     affine: ArrayLike | None = None
     traction: Components | None = None
     constant_traction: Components | None = None
-    pressure: float = 0.0
-    constant_pressure: float = 0.0
+    pressure: Value = 0.0
+    constant_pressure: Value = 0.0
     no_damage: float | None = None
 
     def __post_init__(self) -> None:
@@ -53,7 +54,7 @@ class Boundary:
                 array = finite_array(f"{where} {key}", getattr(self, key), ndim)
                 object.__setattr__(self, key, array)
         for key in ("pressure", "constant_pressure"):
-            object.__setattr__(self, key, finite(f"{where} {key}", getattr(self, key)))
+            object.__setattr__(self, key, number_or_formula(f"{where} {key}", getattr(self, key)))
         if self.no_damage is not None:
             non_negative(f"{where} no_damage", self.no_damage)
         if self.point is not None and self.has_forces:
@@ -76,22 +77,5 @@ class Boundary:
         return any((self.traction, self.constant_traction, self.pressure, self.constant_pressure))
 
     def held_axes(self, dim: int) -> list[int]:
-        given = {*(self.displacement or {}), *(self.constant_displacement or {})}
+        given = axes_of(self.displacement) | axes_of(self.constant_displacement)
         return [i for i in range(dim) if self.affine is not None or AXES[i] in given]
-
-
-def components(name: str, values: Components | None) -> dict[str, float]:
-    """A checked copy of a table such as {"x": 1.0}."""
-    if values is not None and not isinstance(values, Mapping):
-        raise InputError(f"{name} must name its components, as in x = 1.0, not {values!r}.")
-    return {
-        choice(f"a component of {name}", axis, AXES): finite(f"{name} {axis}", value)
-        for axis, value in (values or {}).items()
-    }
-
-
-def as_vector(name: str, values: Components | None, dim: int) -> np.ndarray:
-    given = values or {}
-    if dim == 2 and "z" in given:
-        raise InputError(f"{name} has a z component, but the mesh is 2D: remove it.")
-    return np.array([given.get(axis, 0.0) for axis in AXES[:dim]])

@@ -1,14 +1,15 @@
 """A fracture problem as the user describes it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from ..checks import choice, positive
 from ..errors import InputError
 from ..materials import CRACK_ENERGIES, Material
-from .boundaries import Boundary, Components, components
+from .boundaries import Boundary
 from .cracks import Crack
+from .prescribed import Components, components
 
 Region = str | int
 
@@ -27,6 +28,13 @@ class Fracture:
     non_negative: keep every component of d non-negative.
     discretisation: "unlocked" lets cracks open and slide freely on any mesh; "plain" is the
         paper's.
+    orientation: with "stress", new cracks open across the greatest tension. With "energy", the
+        paper's rule, n minimises the energy.
+    mesh_correction: make Gc what a crack costs on the mesh in use.
+
+    Left unset, the last two are "stress" and true, except where the paper's model is asked for:
+    with a plain, frozen or comparison model they are "energy" and false. `non_negative` restricts
+    the energy's choice of n, so it implies "energy".
     """
 
     Gc: float | Mapping[Region, float]
@@ -39,6 +47,8 @@ class Fracture:
     frozen: bool = False
     non_negative: bool = False
     discretisation: str = "unlocked"
+    orientation: str | None = None
+    mesh_correction: bool | None = None
 
     def __post_init__(self) -> None:
         for value in self.Gc.values() if isinstance(self.Gc, Mapping) else [self.Gc]:
@@ -54,6 +64,36 @@ class Fracture:
             ("discretisation", ("unlocked", "plain")),
         ):
             object.__setattr__(self, key, choice(key, getattr(self, key), known))
+        if self.orientation is not None:
+            rule = choice("orientation", self.orientation, ("stress", "energy"))
+            object.__setattr__(self, "orientation", rule)
+        if not isinstance(self.mesh_correction, bool | None):
+            raise InputError(f"mesh_correction must be true or false, not {self.mesh_correction!r}.")
+        if self.non_negative and self.orientation == "stress":
+            raise InputError(
+                'non_negative cannot be combined with orientation = "stress", under which no '
+                'normal is chosen before a crack has opened. Use orientation = "energy".'
+            )
+
+    def resolved(self) -> "Fracture":
+        """The same model, with `orientation` and `mesh_correction` spelt out."""
+        cured = self.unlocked and not self.frozen
+        rule = "stress" if cured and not self.non_negative else "energy"
+        return replace(
+            self,
+            orientation=self.orientation or rule,
+            mesh_correction=cured if self.mesh_correction is None else self.mesh_correction,
+        )
+
+    @property
+    def by_stress(self) -> bool:
+        """Whether damage has no normal until it is a crack."""
+        return self.oriented and self.resolved().orientation == "stress"
+
+    @property
+    def by_energy(self) -> bool:
+        """Whether the normal is an unknown of the energy."""
+        return self.oriented and not self.by_stress
 
     @property
     def oriented(self) -> bool:
@@ -72,6 +112,7 @@ class Problem:
     mesh: a Firedrake mesh.
     material: one material, or a table of them by region.
     body_force: force per undeformed volume, multiplied by the load; `constant_body_force` is not.
+        Both take formulas, as a `Boundary` does.
     initial_d: the crack vector at the start, as a Firedrake function, or as a Python function from
         the UFL position x to a UFL vector.
     """

@@ -24,8 +24,8 @@ class Place:
     weight: Any = None
     ds: Any = None
 
-    def integral(self, integrand: Any) -> Any:
-        return self.weight * integrand * self.ds
+    def integral(self, integrand: Any, degree: int = 1) -> Any:
+        return self.weight * integrand * self.ds(degree=degree)
 
 
 def locate(boundary: Boundary, label: str, state: State) -> Place:
@@ -70,8 +70,8 @@ def _in_box(box: NDArray, label: str, state: State) -> Place:
     inside = fd.Function(state.cells.nodal_space)
     within = (points >= box.min(0) - margin) & (points <= box.max(0) + margin)
     inside.dat.data_wo[:] = within.all(1)
-    # At a facet's centre this is 1 if all its corners are inside, and at most 2/3 otherwise.
-    weight, ds = ufl.conditional(inside > 0.9, 1, 0), ufl.ds(domain=state.mesh, degree=1)
+    # Within a facet this is 1 only if all its corners are inside.
+    weight, ds = ufl.conditional(inside > 0.999, 1, 0), ufl.ds(domain=state.mesh, degree=1)
     nodes = fd.assemble(weight * fd.TestFunction(inside.function_space()) * ds).dat.data_ro
     nodes = nodes > 1e-9 * margin ** (state.dim - 1)
     nodes &= inside.dat.data_ro > 0

@@ -1,6 +1,7 @@
 """Held displacements, applied forces and protected zones, on one mesh."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -15,10 +16,39 @@ from ..assembly import Assembler
 from ..errors import InputError
 from ..parallel import global_any, global_max, global_sum
 from ..state import State
-from .boundaries import AXES, Boundary, as_vector
+from .boundaries import Boundary
 from .description import Problem
 from .places import Place, bounds, locate
+from .prescribed import AXES, Loads, has_formula
 from .regions import regions_of
+
+_FORMULA_DEGREE = 4
+
+
+@dataclass(frozen=True)
+class _Hold:
+    """One boundary's displacement: numbers that follow the load, those that do not, and a formula."""
+
+    label: str
+    where: NDArray
+    numbers: NDArray
+    nodal: Any
+    comm: Any
+
+    @property
+    def formula(self) -> bool:
+        return self.nodal is not None
+
+    def values(self, load: float, constant: float) -> NDArray:
+        values = load * self.numbers[0] + constant * self.numbers[1]
+        if self.formula:
+            values += np.where(self.where, fd.assemble(self.nodal).dat.data_ro, 0)
+            if global_any(self.comm, ~np.isfinite(values)):
+                raise InputError(
+                    f"boundary {self.label!r}: the displacement's formula is not finite at load "
+                    f"{load:g}. Look for a division by zero, or the root of a negative number."
+                )
+        return values
 
 
 class Supports:
@@ -31,12 +61,12 @@ class Supports:
 
     def __init__(self, problem: Problem, state: State) -> None:
         self.state = state
-        self._load, self._constant = fd.Constant(0.0), fd.Constant(0.0)
+        self._loads = Loads(state.mesh)
         self._small_strain = regions_of(problem, state.mesh)[0].material.small_strain
         # Pressure follows the surface of this copy of u, so that it has a potential for each step.
         self._surface: Any = None
         self.held = np.zeros(state.cells.owned_points.shape, dtype=bool)
-        self._values = np.zeros((2, *self.held.shape))
+        self._holds: list[_Hold] = []
         self.intact = np.zeros(len(self.held), dtype=bool)
         self.held_by: dict[str, NDArray] = {}
         self.places: list[tuple[Boundary, Place]] = []
@@ -50,21 +80,40 @@ class Supports:
             self.places.append((boundary, place))
             self._hold(boundary, place)
             if boundary.has_forces:
-                terms.append(place.integral(ufl.dot(self._traction(boundary, label), state.u)))
+                degree = _FORMULA_DEGREE if has_formula(boundary, "traction", "pressure") else 1
+                work = ufl.dot(self._traction(boundary, label), state.u)
+                terms.append(place.integral(work, degree))
             if boundary.no_damage is not None:
                 self._protect(place, boundary.no_damage)
         if problem.body_force or problem.constant_body_force:
-            force = self._vector("body_force", problem.body_force, problem.constant_body_force)
-            terms.append(ufl.dot(force, state.u) * ufl.dx(domain=state.mesh, degree=1))
+            work = ufl.dot(self._loads.total("", "body_force", problem), state.u)
+            degree = _FORMULA_DEGREE if has_formula(problem, "body_force") else 1
+            terms.append(work * ufl.dx(domain=state.mesh, degree=degree))
+        self._force_formulas = has_formula(problem, "body_force") or any(
+            has_formula(boundary, "traction", "pressure") for boundary in problem.boundaries
+        )
         self.work = sum(terms[1:], terms[0]) if terms else None
+        if not any(hold.formula for hold in self._holds):
+            for part in range(2):
+                self._require_agreement([hold.numbers[part] for hold in self._holds])
         self.protected = state.cells.touching(self.intact)
         self._refuse_rigid_motion()
 
     def apply(self, load: float, constant: float) -> NDArray:
         """Set the forces, and return the held values. `constant` scales what ignores the load."""
-        self._load.assign(load)
-        self._constant.assign(constant)
-        return load * self._values[0] + constant * self._values[1]
+        self._loads.load.assign(load)
+        self._loads.share.assign(constant)
+        if self._force_formulas and not math.isfinite(self.applied_force()):
+            raise InputError(
+                f"a formula for a traction, pressure or body force is not finite at load {load:g}."
+            )
+        values = [hold.values(load, constant) for hold in self._holds]
+        if any(hold.formula for hold in self._holds):
+            self._require_agreement(values)
+        total = np.zeros(self.held.shape)
+        for hold, own in zip(self._holds, values, strict=True):
+            total[hold.where] = own[hold.where]
+        return total
 
     def applied_force(self) -> float:
         """The norm of the applied nodal forces."""
@@ -84,9 +133,8 @@ class Supports:
     def _hold(self, boundary: Boundary, place: Place) -> None:
         dim, comm, points = self.state.dim, self.state.comm, self.state.cells.owned_points
         name = f"boundary {place.label!r}"
-        values = np.zeros_like(self._values)
-        values[0] = as_vector(f"{name} displacement", boundary.displacement, dim)
-        values[1] = as_vector(f"{name} constant_displacement", boundary.constant_displacement, dim)
+        numbers, formula = self._loads.split(name, "displacement", boundary)
+        values = numbers[:, None] + np.zeros_like(points)
         if boundary.affine is not None:
             if np.shape(boundary.affine) != (dim, dim):
                 raise InputError(f"{name}: affine must be a {dim} × {dim} matrix on this mesh.")
@@ -94,37 +142,35 @@ class Supports:
         if not boundary.held_axes(dim):
             return
         held = np.outer(place.nodes, np.isin(range(dim), boundary.held_axes(dim)))
-        scale = np.array([global_max(comm, np.abs(part)) for part in values])[:, None, None]
-        differs = held & (np.abs(values - self._values) > 1e-9 * scale).any(0)
-        for other, theirs in self.held_by.items():
-            for axis in range(dim):
-                if global_any(comm, (differs & theirs)[:, axis]):
-                    raise InputError(
-                        f"the boundaries {other!r} and {place.label!r} prescribe different "
-                        f"{AXES[axis]} displacements at nodes that they share. Make them agree, "
-                        "or use a box that leaves those nodes out."
-                    )
-        self._values[:, held] = values[:, held]
+        nodal = None
+        if formula is not None and not isinstance(formula, ufl.classes.Zero):
+            nodal = fd.interpolate(formula, self.state.u.function_space())
+        self._holds.append(_Hold(place.label, held, values, nodal, comm))
         self.held |= held
         self.held_by[place.label] = held | self.held_by.get(place.label, False)
 
-    def _vector(self, name: str, following: Any, constant: Any) -> Any:
-        first, second = (
-            fd.Constant(as_vector(name, v, self.state.dim)) for v in (following, constant)
-        )
-        return self._load * first + self._constant * second
+    def _require_agreement(self, values: list[NDArray]) -> None:
+        comm, pairs = self.state.comm, list(zip(self._holds, values, strict=True))
+        scale = max((global_max(comm, np.abs(own[hold.where])) for hold, own in pairs), default=0)
+        for (first, ours), (second, theirs) in combinations(pairs, 2):
+            differs = first.where & second.where & (np.abs(ours - theirs) > 1e-9 * scale)
+            for axis in np.flatnonzero(comm.allreduce(differs.sum(0))):
+                raise InputError(
+                    f"the boundaries {first.label!r} and {second.label!r} prescribe different "
+                    f"{AXES[axis]} displacements at nodes that they share. Make them agree, "
+                    "or use a box that leaves those nodes out."
+                )
 
     def _traction(self, boundary: Boundary, label: str) -> Any:
-        name = f"boundary {label!r} traction"
-        traction = self._vector(name, boundary.traction, boundary.constant_traction)
+        name = f"boundary {label!r}"
+        traction = self._loads.total(name, "traction", boundary)
         if boundary.pressure or boundary.constant_pressure:
             area = ufl.FacetNormal(self.state.mesh)
             if not self._small_strain:
                 if self._surface is None:
                     self._surface = fd.Function(self.state.u.function_space())
                 area = ufl.cofac(ufl.Identity(self.state.dim) + ufl.grad(self._surface)) * area
-            pressure = self._load * fd.Constant(boundary.pressure)
-            traction -= (pressure + self._constant * fd.Constant(boundary.constant_pressure)) * area
+            traction -= self._loads.total(name, "pressure", boundary) * area
         return traction
 
     def _protect(self, place: Place, distance: float) -> None:

@@ -16,6 +16,7 @@ from .cuts import CutFinder
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .normal import NormalSolver, align_with_stretch
+from .profile import ProfileSolver
 from .settings import Settings
 from .squaring import square_normals
 
@@ -34,14 +35,17 @@ class Alternation:
         self.fracture, self.settings = fracture, settings
         self.displacement = DisplacementSolver(energy, supports, settings)
         self.damage = DamageSolver(energy, supports, settings)
-        turns = fracture.oriented and not fracture.frozen
+        turns = fracture.by_energy and not fracture.frozen
         self.normal = NormalSolver(energy, fracture, settings) if turns else None
-        self.cuts = CutFinder(energy) if turns and fracture.unlocked else None
+        self.profile = ProfileSolver(energy, supports, fracture, settings) if fracture.by_stress else None
+        self.cuts = CutFinder(energy, fracture) if fracture.unlocked and not fracture.frozen else None
 
     def predict(self, held_values: NDArray) -> None:
         """Make a starting point for a new load, from an accepted state."""
+        if self.profile:
+            self.profile.solve()
         s = self.state.s.dat.data
-        np.maximum(s, self.state.s_low.dat.data_ro, out=s)
+        np.maximum(s, self.damage.bounds()[0], out=s)
         self.displacement.predict(held_values)
         if self.normal:
             align_with_stretch(self.energy, self.fracture, s < _UNDAMAGED)
@@ -106,7 +110,7 @@ class Alternation:
         if self.fracture.frozen:
             self.state.s_low.dat.data_wo[:] = self.state.s.dat.data_ro
             return
-        if not self.fracture.oriented:
+        if not self.fracture.by_energy:
             # The energy ignores the normal; this one only gives d a direction.
             align_with_stretch(self.energy, self.fracture, ~self._held_normals())
         s, low = self.state.s.dat.data_ro, self.state.s_low.dat.data
@@ -116,7 +120,7 @@ class Alternation:
             low[s >= self.fracture.threshold] = 1
 
     def used_options(self) -> set[str]:
-        solvers = (self.displacement, self.damage, self.normal)
+        solvers = (self.displacement, self.damage, self.normal, self.profile)
         return {key for solver in solvers if solver for key in solver.options.used}
 
     def _alternate(self, exact: bool) -> tuple[bool, bool]:

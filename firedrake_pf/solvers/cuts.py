@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 from ..cells import outer, signs, unit
 from ..energy import Energy
 from ..parallel import global_any
-from ..state import GIVEN
+from ..problem.description import Fracture
+from ..state import GIVEN, TORN
 from ..unlocking import across, corners_above, cut_vectors
+from .normal import align_with_stretch
 
 # Cut and mended at different damage, and recut only so often, so that the choice cannot cycle.
 _CUT_DAMAGE, _MEND_DAMAGE = 0.9, 0.7
@@ -24,8 +26,13 @@ class CutFinder:
     on which side each node is, and the cuts then pass between the sides.
     """
 
-    def __init__(self, energy: Energy) -> None:
-        self.energy, self.state = energy, energy.state
+    def __init__(self, energy: Energy, fracture: Fracture) -> None:
+        self.energy, self.state, self.fracture = energy, energy.state, fracture
+        self._strain_on_cut = None
+        if fracture.by_stress:
+            self._strain_on_cut = energy.cell_means(
+                lambda part: part.broken.strain_on_cut * part.length / part.Gc
+            )
         self._relief = energy.cell_means(
             lambda part: (part.W - part.broken.Wd) * part.length / part.Gc
         )
@@ -43,6 +50,16 @@ class CutFinder:
         healed = np.flatnonzero(was_cut & (damage < _MEND_DAMAGE))
         least_damage = np.where(was_cut, _MEND_DAMAGE, _CUT_DAMAGE)
         chosen = np.flatnonzero((damage >= least_damage) & (self._relief.array() > 1))
+        kinds = state.is_cut.dat.data_ro.copy()
+        torn = np.zeros(len(kinds), dtype=bool)
+        if self._strain_on_cut:
+            torn = was_cut & (kinds != TORN) & (self._strain_on_cut.array() > 1)
+            new = np.zeros(len(kinds), dtype=bool)
+            new[chosen] = ~was_cut[chosen]
+            if global_any(state.comm, new):
+                free = cells.touched_by(new) & ~cells.touched_by(was_cut)
+                free &= state.s_low.dat.data_ro < self.fracture.threshold
+                align_with_stretch(self.energy, self.fracture, free)
 
         gradients, normals = cells.shape_gradients(chosen), state.cell_n.dat.data_ro[chosen]
         strain = self.energy.strain(cells.gradient(state.u, chosen, gradients))
@@ -61,12 +78,14 @@ class CutFinder:
 
         changed = ~is_cut | (above != present).any(1)
         changed &= (self._changes[chosen] < _MOST_CHANGES) & ~given
-        if not global_any(state.comm, changed.any() or len(healed) > 0):
+        torn[chosen[changed]] = False
+        if not global_any(state.comm, changed.any() or torn.any() or len(healed) > 0):
             return False
         self._changes[chosen[changed]] += 1
         state.cut(
             chosen[changed], *cut_vectors(gradients[changed], above[changed], normals[changed])
         )
+        state.is_cut.dat.data[torn | (kinds == TORN)] = TORN
         state.mend(healed)
         self.energy.update()
         return True

@@ -61,7 +61,7 @@ class DamageSolver:
             )
 
     def bounds(self) -> tuple[NDArray, NDArray]:
-        low = self.state.s_low.dat.data_ro
+        low = np.maximum(self.state.s_low.dat.data_ro, self.state.profile.dat.data_ro)
         return low, np.where(self._intact, low, 1.0)
 
     def solve(self) -> None:
