@@ -1,7 +1,6 @@
 """The one functional. Every residual, Jacobian, stress and reaction is derived from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
@@ -9,37 +8,24 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from . import broken
 from .assembly import Assembler, Number
-from .materials import CrackEnergy, crack_energy, no_tension_energy
 from .problem.description import Problem
 from .problem.regions import Region, regions_of
 from .problem.supports import Supports
-from .state import TORN, State
+from .state import State
 from .unlocking import unlocked_gradient
 
 _AS_WRITTEN = {"quadrature_degree": 1, "mode": "vanilla"}
 
 
-@dataclass(frozen=True)
-class Broken:
-    """The damaged share of a cell.
-
-    energy: what it stores. Wd: what it would store were the cell fully broken.
-    laws: the crack energies in these. strain_on_cut: what a cut holds that a tear would release.
-    """
-
-    energy: Any
-    Wd: Any
-    open: Any
-    laws: list[CrackEnergy]
-    strain_on_cut: Any = 0
-
-
 class Densities:
     """The energy per unit volume in one region, with s = |d| and g = (1 − s)².
 
-    elastic = (g + η) W(F) + (1 − g) Wd(F, n)
+    elastic = (g + η) W(F) + (1 − g) Wd(F, n), where `broken` gives the second term
     crack = s²/(2ε) + ε/2 (|∇s|² + s² |∇N|²/2), which is |d|²/(2ε) + ε/2 |∇d|² without d's sign
+
+    Only the energy rule has the term in N. The mesh correction scales the terms in gradients.
     """
 
     def __init__(self, problem: Problem, state: State, region: Region) -> None:
@@ -63,11 +49,10 @@ class Densities:
         self.s_squared = mean_product(s, s, mesh)
         self.g = mean_product(1 - s, 1 - s, mesh)
         if fracture.by_stress:
-            self.broken = _by_stress(self, F, state)
+            g_at_rest = mean_product(1 - state.profile, 1 - state.profile, mesh)
+            self.broken = broken.by_stress(region, F, self.W, self.g, g_at_rest, state)
         else:
-            kind = fracture.crack_energy
-            law = crack_energy(material, kind, F, state.cell_n, mesh, region.ids)
-            self.broken = Broken((1 - self.g) * law.Wd, law.Wd, law.open, [law])
+            self.broken = broken.by_energy(fracture.crack_energy, region, F, self.g, state)
         self.elastic = (self.g + self.eta) * self.W + self.broken.energy
 
         grad_d_squared = ufl.inner(ufl.grad(s), ufl.grad(s))
@@ -99,27 +84,6 @@ class Densities:
                 * self.dx
             )
         return form
-
-
-def _by_stress(part: Densities, F: Any, state: State) -> Broken:
-    """w Wd(F, n) + (1 − g − w) W₀(F), where w is the share of the damage that a crack explains."""
-    material, mesh, cells = part.region.material, state.mesh, part.region.ids
-    is_cut, left = ufl.gt(state.is_cut, 0), 1 - state.profile
-    n = ufl.conditional(is_cut, state.cell_n, state.profile_n)
-    crack = crack_energy(material, "effective", F, n, mesh, cells)
-    free = no_tension_energy(material, F, mesh, cells)
-
-    whole = ufl.Or(is_cut, ufl.lt(left, 1e-9))
-    at_rest = 1 - mean_product(left, left, mesh)
-    w = ufl.conditional(whole, 1 - part.g, at_rest * (1 - state.s) / ufl.max_value(left, 1e-9))
-    w = ufl.conditional(ufl.And(ufl.eq(state.is_cut, TORN), ufl.lt(free.Wd, crack.Wd)), 0, w)
-    return Broken(
-        energy=w * crack.Wd + (1 - part.g - w) * free.Wd,
-        Wd=ufl.conditional(whole, ufl.min_value(crack.Wd, free.Wd), free.Wd),
-        open=ufl.conditional(ufl.gt(2 * w, 1 - part.g), crack.open, free.open),
-        laws=[crack, free],
-        strain_on_cut=crack.Wd - free.Wd,
-    )
 
 
 def _narrowing(state: State, length: float) -> Any:

@@ -23,12 +23,11 @@ class State:
     cell_gap: how far that direction's eigenvalue leads; 1 where the cell's normals agree.
     cut_m, cut_k: how a crack cuts each cell (see `unlocking`); cut_k is zero in other cells.
     is_cut: 0, or in those cells FOUND, GIVEN by an initial crack, or TORN by a second crack.
-    profile, profile_n: the damage that the broken nodes alone would cause, and in each cell the
-        normal of the crack that causes it. Only the stress rule uses them.
+    profile: the damage that the broken nodes alone would cause; zero under the energy rule.
     """
 
     # With these a state is complete: the others follow from n.
-    STORED = ("u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k", "profile", "profile_n")
+    STORED = ("u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k", "profile")
 
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.comm = mesh, mesh.comm
@@ -47,8 +46,7 @@ class State:
         self.cut_m = fd.Function(cell_vectors, name="cut_m")
         self.cut_k = fd.Function(cell_vectors, name="cut_k")
         self.profile = fd.Function(self.cells.nodal_space, name="profile")
-        self.profile_n = fd.Function(cell_vectors, name="profile_n")
-        self.cut_m.dat.data_wo[:, -1] = self.profile_n.dat.data_wo[:, -1] = 1
+        self.cut_m.dat.data_wo[:, -1] = 1
         self.turn(np.eye(self.dim)[-1])
 
     def turn(self, normals: NDArray) -> None:
@@ -75,6 +73,6 @@ class State:
     def load(self, values: Values) -> None:
         """Format 1 of the checkpoint has no profile, which its model does not use."""
         for name, function in self.functions().items():
-            if name in values or not name.startswith("profile"):
+            if name in values or name != "profile":
                 function.dat.data_wo[:] = values[name]
         self.turn(values["n"])

@@ -110,14 +110,17 @@ class Alternation:
         if self.fracture.frozen:
             self.state.s_low.dat.data_wo[:] = self.state.s.dat.data_ro
             return
+        state, free = self.state, ~self._held_normals()
         if not self.fracture.by_energy:
-            # The energy ignores the normal; this one only gives d a direction.
-            align_with_stretch(self.energy, self.fracture, ~self._held_normals())
-        s, low = self.state.s.dat.data_ro, self.state.s_low.dat.data
+            # The energy ignores these normals; they only give d a direction.
+            align_with_stretch(self.energy, self.fracture, free)
+        s, low = state.s.dat.data_ro, state.s_low.dat.data
         if self.fracture.irreversibility == "monotone":
             low[:] = s
         else:
             low[s >= self.fracture.threshold] = 1
+        if self.profile:
+            self.profile.lend_normals(free & (s < self.fracture.threshold))
 
     def used_options(self) -> set[str]:
         solvers = (self.displacement, self.damage, self.normal, self.profile)

@@ -1,19 +1,34 @@
 """Finds the cells that a growing crack cuts, and how it cuts each."""
 
+from typing import NamedTuple
+
 import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
 from ..cells import outer, signs, unit
 from ..energy import Energy
-from ..parallel import global_any
+from ..parallel import global_any, global_sum
 from ..problem.description import Fracture
 from ..state import GIVEN, TORN
 from ..unlocking import across, corners_above, cut_vectors
 from .normal import align_with_stretch
 
-# Cut and mended at different damage, and recut only so often, so that the choice cannot cycle.
-_CUT_DAMAGE, _MEND_DAMAGE = 0.9, 0.7
+
+class _Thresholds(NamedTuple):
+    """A cell is cut at the mean damage `cut`, if a crack would release `relief` × Gc/ε there. It is
+    mended below the lower damage `mend`, so that the choice cannot cycle."""
+
+    cut: float
+    mend: float
+    relief: float
+
+
+# Until it is cut, a cell of the stress rule can only open square to its edges. So that rule cuts
+# sooner, which keeps cracks from following rows of cells.
+_BY_ENERGY, _BY_STRESS = _Thresholds(0.9, 0.7, 1.0), _Thresholds(0.8, 0.6, 0.5)
+# A uniform bar reaches its strength at this W, in units of Gc/ε.
+_STRENGTH = 1 / 6
 _MOST_CHANGES = 4
 
 
@@ -24,71 +39,82 @@ class CutFinder:
     Each such cell proposes to keep its least strained edge. Where a crack is several cells thick,
     those edges could chain up into a fibre from one face to the other. So the proposals only vote
     on which side each node is, and the cuts then pass between the sides.
+
+    undecided: how many cells wanted another cut at the last update, but had used their changes.
     """
 
     def __init__(self, energy: Energy, fracture: Fracture) -> None:
         self.energy, self.state, self.fracture = energy, energy.state, fracture
-        self._strain_on_cut = None
-        if fracture.by_stress:
-            self._strain_on_cut = energy.cell_means(
-                lambda part: part.broken.strain_on_cut * part.length / part.Gc
-            )
+        self._thresholds = _BY_STRESS if fracture.by_stress else _BY_ENERGY
         self._relief = energy.cell_means(
             lambda part: (part.W - part.broken.Wd) * part.length / part.Gc
         )
+        if fracture.by_stress:
+            self._tension = energy.cell_means(
+                lambda part: part.broken.tension * part.length / part.Gc
+            )
         self._side = fd.Function(self.state.u.function_space())
         self._changes = np.zeros(len(self.state.cells.nodes), dtype=np.int8)
+        self.undecided = 0
 
     def reset(self) -> None:
         self._changes[:] = 0
 
     def update(self) -> bool:
-        """Cut, recut and mend cells. True if any changed."""
-        state, cells = self.state, self.state.cells
-        damage = cells.mean(state.s.dat.data_ro_with_halos)
-        was_cut = state.is_cut.dat.data_ro > 0
-        healed = np.flatnonzero(was_cut & (damage < _MEND_DAMAGE))
-        least_damage = np.where(was_cut, _MEND_DAMAGE, _CUT_DAMAGE)
-        chosen = np.flatnonzero((damage >= least_damage) & (self._relief.array() > 1))
+        """Cut, recut, tear and mend cells. True if any changed."""
+        state, (cut, mend, relief) = self.state, self._thresholds
+        damage = state.cells.mean(state.s.dat.data_ro_with_halos)
         kinds = state.is_cut.dat.data_ro.copy()
-        torn = np.zeros(len(kinds), dtype=bool)
-        if self._strain_on_cut:
-            torn = was_cut & (kinds != TORN) & (self._strain_on_cut.array() > 1)
-            new = np.zeros(len(kinds), dtype=bool)
-            new[chosen] = ~was_cut[chosen]
-            if global_any(state.comm, new):
-                free = cells.touched_by(new) & ~cells.touched_by(was_cut)
-                free &= state.s_low.dat.data_ro < self.fracture.threshold
-                align_with_stretch(self.energy, self.fracture, free)
+        was_cut, torn = kinds > 0, kinds == TORN
+        healed = np.flatnonzero(was_cut & (damage < mend))
+        wanted = (damage >= np.where(was_cut, mend, cut)) & (self._relief.array() > relief)
+        tearing = np.zeros_like(torn)
+        if self.fracture.by_stress:
+            tearing = was_cut & ~torn & (self._tension.array() > _STRENGTH)
+            self._choose_normals(wanted & ~was_cut, was_cut)
 
+        changed, m, k = self._new_cuts(np.flatnonzero(wanted))
+        tearing[changed] = False
+        if not global_any(state.comm, len(changed) + tearing.sum() + len(healed)):
+            return False
+        self._changes[changed] += 1
+        state.cut(changed, m, k)
+        state.is_cut.dat.data[torn | tearing] = TORN
+        state.mend(healed)
+        self.energy.update()
+        return True
+
+    def _choose_normals(self, new: NDArray, old: NDArray) -> None:
+        """The nodes that a crack reaches take the direction in which it opens."""
+        state, cells = self.state, self.state.cells
+        if global_any(state.comm, new):
+            free = cells.touched_by(new) & ~cells.touched_by(old)
+            free &= state.s_low.dat.data_ro < self.fracture.threshold
+            align_with_stretch(self.energy, self.fracture, free)
+
+    def _new_cuts(self, chosen: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Those of the chosen cells that need a new cut, and its m and k."""
+        state, cells = self.state, self.state.cells
         gradients, normals = cells.shape_gradients(chosen), state.cell_n.dat.data_ro[chosen]
         strain = self.energy.strain(cells.gradient(state.u, chosen, gradients))
         corners, present = cells.points[cells.nodes[chosen]], corners_above(state, chosen)
         # The children of a refined cell inherit a cut that need not fit their own edges.
-        m = state.cut_m.dat.data_ro[chosen]
+        m, kinds = state.cut_m.dat.data_ro[chosen], state.is_cut.dat.data_ro[chosen]
         fits = np.abs(np.einsum("cj,cj->c", unit(across(gradients, present)), m)) > 1 - 1e-6
-        is_cut = was_cut[chosen] & fits
+        is_cut = (kinds > 0) & fits
         above = _least_strained(strain, gradients, corners, normals, present, is_cut)
-        given = is_cut & (state.is_cut.dat.data_ro[chosen] == GIVEN)
+        given = is_cut & (kinds == GIVEN)
         above[given] = present[given]
 
         elected = self._elect(chosen, above, strain, gradients, normals)
         divided = elected.any(1) & ~elected.all(1)
         above[divided] = elected[divided]
 
-        changed = ~is_cut | (above != present).any(1)
-        changed &= (self._changes[chosen] < _MOST_CHANGES) & ~given
-        torn[chosen[changed]] = False
-        if not global_any(state.comm, changed.any() or torn.any() or len(healed) > 0):
-            return False
-        self._changes[chosen[changed]] += 1
-        state.cut(
-            chosen[changed], *cut_vectors(gradients[changed], above[changed], normals[changed])
-        )
-        state.is_cut.dat.data[torn | (kinds == TORN)] = TORN
-        state.mend(healed)
-        self.energy.update()
-        return True
+        changed = (~is_cut | (above != present).any(1)) & ~given
+        allowed = self._changes[chosen] < _MOST_CHANGES
+        self.undecided = int(global_sum(state.comm, changed & ~allowed))
+        changed &= allowed
+        return chosen[changed], *cut_vectors(gradients[changed], above[changed], normals[changed])
 
     def _elect(
         self, chosen: NDArray, above: NDArray, strain: NDArray, gradients: NDArray, normals: NDArray

@@ -17,7 +17,7 @@ from .options import Options, reason_name
 from .settings import Settings
 
 _DEFAULTS = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-9, "ksp_atol": 0}
-# Below this the profile softens nothing that matters, and its normal is the solver's error.
+# Below this the profile is the solver's error.
 _NEGLIGIBLE = 1e-6
 
 
@@ -36,7 +36,7 @@ class ProfileSolver:
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))
         self._hessian = Assembler(ufl.derivative(gradient, state.s, fd.TrialFunction(space)))
         self._scale = 1 / (energy.critical_density * global_max(state.comm, state.cells.volumes))
-        self._spread = fd.Function(state.N.function_space())
+        self._spread = np.zeros_like(state.N.dat.data_ro)
         self._sources: NDArray | None = None
         self.options = Options("n_", _DEFAULTS, settings.petsc_options)
         self.ksp = PETSc.KSP().create(state.comm)
@@ -44,17 +44,27 @@ class ProfileSolver:
         self.options.configure(self.ksp)
 
     def solve(self) -> None:
+        low = self.state.s_low.dat.data_ro
+        profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
+        profile[profile < _NEGLIGIBLE] = 0
+        self.state.profile.dat.data_wo[:] = np.where(low >= self._threshold, low, profile)
+
+    def lend_normals(self, nodes: NDArray) -> None:
+        """Give the flagged nodes the nearest crack's normal, if it causes most of their damage."""
+        state, spread = self.state, self._spread_cracks()
+        n = state.n.dat.data_ro.copy()
+        nodes = nodes & (2 * np.einsum("pii->p", spread) > state.s.dat.data_ro + _NEGLIGIBLE)
+        n[nodes] = leading_direction(spread[nodes])
+        state.turn(n)
+
+    def _spread_cracks(self) -> NDArray:
+        """s₀ n ⊗ n at each node."""
         state, low = self.state, self.state.s_low.dat.data_ro
         broken = low >= self._threshold
         sources = (broken * low)[:, None, None] * outer(state.n.dat.data_ro)
         if self._sources is None or global_any(state.comm, sources != self._sources):
-            self._spread.dat.data_wo[:] = self._extended(sources, broken | self._intact)
-            self._sources = sources
-        profile = np.einsum("pii->p", self._spread.dat.data_ro).clip(0, 1)
-        profile[profile < _NEGLIGIBLE] = 0
-        state.profile.dat.data_wo[:] = np.where(broken, low, profile)
-        means = state.cells.mean(self._spread.dat.data_ro_with_halos)
-        state.profile_n.dat.data_wo[:] = leading_direction(means)
+            self._spread, self._sources = self._extended(sources, broken | self._intact), sources
+        return self._spread
 
     def _extended(self, sources: NDArray, held: NDArray) -> NDArray:
         matrix = self._hessian.matrix(self._scale)
@@ -72,6 +82,6 @@ class ProfileSolver:
                 self.ksp.solve(b, x)
             if (reason := self.ksp.getConvergedReason()) < 0:
                 cause = reason_name(PETSc.KSP.ConvergedReason, reason)
-                raise ConvergenceError(f"the normals' linear solver failed ({cause})")
+                raise ConvergenceError(f"the linear solver for the cracks' profile failed ({cause})")
             spread[~held, i, j] = spread[~held, j, i] = x.array_r[~held]
         return spread
