@@ -1,7 +1,7 @@
 # Every target sets up what it needs. Demos take OUT=folder, NP=ranks and ARGS="PETSc options".
 SHELL := bash
 NP ?= 1
-DEMOS := cavity frozen shear splits orientation penny soft locking
+DEMOS := cavity kink wing frozen shear splits orientation penny soft locking
 
 export PYTHON
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))

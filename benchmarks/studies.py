@@ -16,6 +16,7 @@ EDGE_CRACK = [[-0.5, 0.0], [0.0, 0.0]]
 # The paper's material, in units of its shear modulus and of a specimen of 15 mm.
 PAPER = pf.NeoHookean(mu=1.0, lmbda=0.0)
 GC, LENGTH = 1.721e-5, 0.015
+PAPERS_MODEL = {"orientation": "energy", "mesh_correction": False}
 
 
 def _grip(height: float, **displacement: float) -> pf.Boundary:
@@ -29,7 +30,7 @@ def authors_tension(mesh: Any = None) -> Study:
     cracks = [pf.Crack(EDGE_CRACK, width=0.0199)]
     if mesh is None:
         mesh = _graded_grid()
-    fracture = pf.Fracture(GC, LENGTH, residual_stiffness=1e-3)
+    fracture = pf.Fracture(GC, LENGTH, residual_stiffness=1e-3, **PAPERS_MODEL)
     grips = [_grip(-0.5, x=0, y=0), _grip(0.5, y=1)]
     problem = pf.Problem(mesh, PAPER, fracture, boundaries=grips, cracks=cracks)
     return problem, pf.Loading([0, 0.0054])
@@ -51,7 +52,9 @@ def notched_plate(mesh: Any = None, *, effective: bool = False) -> Study:
         mesh = _notched_square()
     material = (pf.NeoHookean if effective else pf.LinearElastic)(E=210.0, nu=0.3)
     crack_energy = "effective" if effective else "zero"
-    fracture = pf.Fracture(2.7e-3, LENGTH, crack_energy=crack_energy, irreversibility="monotone")
+    fracture = pf.Fracture(
+        2.7e-3, LENGTH, crack_energy=crack_energy, irreversibility="monotone", **PAPERS_MODEL
+    )
     grips = [_grip(-0.5, x=0, y=0), _grip(0.5, y=1)]
     return pf.Problem(mesh, material, fracture, boundaries=grips), pf.Loading([0, 0.006])
 

@@ -14,11 +14,14 @@ import firedrake_pf as pf
 
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--out", type=Path, default=Path("results/cavity"))
-out = parser.parse_known_args()[0].out
+parser.add_argument("--paper", action="store_true", help="use the paper's own model")
+options = parser.parse_known_args()[0]
+out = options.out
 
 # PMMA without Poisson's effect, in units of its shear modulus and of a specimen of 15 mm.
 material = pf.NeoHookean(mu=1.0, lmbda=0.0)
-fracture = pf.Fracture(Gc=1.721e-5, length=0.015)
+model = {"orientation": "energy", "mesh_correction": False} if options.paper else {}
+fracture = pf.Fracture(Gc=1.721e-5, length=0.015, **model)
 rays = [np.array([np.cos(angle), np.sin(angle)]) for angle in np.arange(8) * np.pi / 4]
 cracks = [pf.Crack([0.1 * ray, 0.14 * ray]) for ray in rays]
 mesh = pf.rectangle(

@@ -1,7 +1,7 @@
 """Cyclic shear of a cracked square: the crack kinks, then closes while a branch grows.
 
-It is run twice. With d ≥ 0, as in the paper, no normal may point up and to the left. The branch
-then starts level and needs more force, until it escapes upwards with a horizontal normal.
+It is run twice with the paper's model. With d ≥ 0, no normal may point up and to the left. The
+branch then starts level and needs more force, until it escapes upwards with a horizontal normal.
 """
 
 import argparse
@@ -26,7 +26,9 @@ grips = [
 runs = {}
 # The constrained branch needs a larger load.
 for name, non_negative, last in (("free", False, -0.0105), ("non_negative", True, -0.012)):
-    fracture = pf.Fracture(Gc=1.721e-5, length=0.015, non_negative=non_negative)
+    fracture = pf.Fracture(
+        1.721e-5, 0.015, non_negative=non_negative, orientation="energy", mesh_correction=False
+    )
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=cracks)
     simulation = pf.Simulation(problem, pf.Loading([0, 0.01, last], min_step=1e-4))
     steps, pictures = runs["d ≥ 0" if non_negative else "any d"] = [], []

@@ -121,6 +121,12 @@ class Simulation:
                         "their spelling and their prefix: -u_, -d_ or -n_.",
                     )
             self._warn_of_sliding(step.load)
+            for doubt in self._body.solver.doubts():
+                warn(
+                    self.comm,
+                    f"at load {step.load:g} {doubt}. The step is in equilibrium, but another "
+                    "crack may store less. Check the result on a second mesh.",
+                )
             yield step
 
     def fields(self) -> dict[str, Any]:

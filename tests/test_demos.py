@@ -14,8 +14,8 @@ pytestmark = pytest.mark.verify
 
 @pytest.fixture
 def demo(tmp_path, monkeypatch):
-    def variables(name):
-        monkeypatch.setattr(sys, "argv", [name, "--out", str(tmp_path)])
+    def variables(name, *flags):
+        monkeypatch.setattr(sys, "argv", [name, "--out", str(tmp_path), *flags])
         found = runpy.run_path(str(ROOT / f"demos/{name}.py"))
         assert (tmp_path / f"{name}.png").stat().st_size > 10_000
         return found
@@ -27,8 +27,9 @@ def broken(picture):
     return picture.points[picture.fields["damage"] > 0.95]
 
 
-def test_cavity(demo):
-    found = demo("cavity")
+@pytest.mark.parametrize("flags", [[], ["--paper"]], ids=["default", "paper"])
+def test_cavity(demo, flags):
+    found = demo("cavity", *flags)
     grown = found["pictures"][2]
     points, reach = broken(grown), []
     for ray in found["rays"]:

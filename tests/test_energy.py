@@ -6,20 +6,23 @@ import pytest
 import ufl
 from scipy.optimize import minimize
 from specimens import GC, LENGTH, RUBBER, grips
+from studies import PAPERS_MODEL
 
 import firedrake_pf as pf
 from firedrake_pf.body import Body
 from firedrake_pf.cells import unit
 from firedrake_pf.energy import mean_product
+from firedrake_pf.state import TORN
 from firedrake_pf.unlocking import cut_vectors
 
 DIMENSIONS = [2, pytest.param(3, marks=pytest.mark.verify)]
+STEEL, SOFT = pf.LinearElastic(E=2.6, nu=0.3), pf.Hyperelastic(RUBBER.energy)
 STEPS = 1e-3 / 2.0 ** np.arange(4)
 
 
-def body_on(mesh, material=RUBBER, **settings):
-    boundaries = grips(mesh.geometric_dimension)
-    problem = pf.Problem(mesh, material, pf.Fracture(GC, LENGTH), boundaries=boundaries)
+def body_on(mesh, material=RUBBER, rule="energy", **settings):
+    fracture = pf.Fracture(GC, LENGTH, **PAPERS_MODEL if rule == "energy" else {})
+    problem = pf.Problem(mesh, material, fracture, boundaries=grips(mesh.geometric_dimension))
     return Body(problem, pf.Settings(**settings), mesh)
 
 
@@ -28,7 +31,10 @@ def unit_mesh(dim, size=0.3):
 
 
 def rough_body(dim, strain, **settings):
-    """Random fields about a uniform strain across the crack. Half of the cells are cut."""
+    """Random fields about a uniform strain across the crack. Half of the cells are cut.
+
+    Under the stress rule some of these are torn, and some of the damage is the cracks' profile.
+    """
     body = body_on(unit_mesh(dim, 0.3 if dim == 2 else 0.5), **settings)
     random = np.random.default_rng(1)
     state, cells = body.state, body.state.cells
@@ -43,10 +49,12 @@ def rough_body(dim, strain, **settings):
     above = heights > heights.mean(1, keepdims=True)
     normals = state.cell_n.dat.data_ro[chosen] * np.sign(state.cell_n.dat.data_ro[chosen, 1:2])
     state.cut(chosen, *cut_vectors(cells.shape_gradients(chosen), above, normals))
+    if body.solver.profile:
+        state.is_cut.dat.data[chosen[::3]] = TORN
+        state.profile.dat.data[:] = random.uniform(size=len(x)) * state.s.dat.data_ro
     body.energy.update()
-    assert body.measures.fields()["open"].dat.data_ro.mean() == pytest.approx(
-        float(strain > 0), abs=0.1
-    )
+    opened = body.measures.fields()["open"].dat.data_ro[state.is_cut.dat.data_ro == 1]
+    assert opened.mean() == pytest.approx(float(strain > 0), abs=0.1)
     return body, random
 
 
@@ -77,8 +85,13 @@ def taylor_test(body, unknown, gradient, hessian, random):
 @pytest.mark.parametrize("strain", [0.15, -0.15], ids=["open", "closed"])
 @pytest.mark.parametrize("dim", DIMENSIONS)
 class TestTaylor:
-    def test_displacement(self, dim, strain):
-        body, random = rough_body(dim, strain)
+    @pytest.mark.parametrize(
+        ("rule", "material"),
+        [("energy", RUBBER), ("stress", RUBBER), ("stress", STEEL), ("stress", SOFT)],
+        ids=["energy", "stress", "small_strain", "no_closed_form"],
+    )
+    def test_displacement(self, dim, strain, rule, material):
+        body, random = rough_body(dim, strain, rule=rule, material=material)
         solver = body.solver.displacement
 
         def hessian():
@@ -88,8 +101,9 @@ class TestTaylor:
             taylor_test(body, body.state.u, solver.forces.array, hessian, random)[0]
         )
 
-    def test_damage(self, dim, strain):
-        body, random = rough_body(dim, strain)
+    @pytest.mark.parametrize("rule", ["energy", "stress"])
+    def test_damage(self, dim, strain, rule):
+        body, random = rough_body(dim, strain, rule=rule)
         solver = body.solver.damage
         remainder, size = taylor_test(
             body, body.state.s, solver._gradient.array, lambda: solver._hessian.matrix(1), random

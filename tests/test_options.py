@@ -10,8 +10,8 @@ import firedrake_pf as pf
 ONE_STEP = pf.Loading([0, 0.006], min_step=0.006, max_step=0.006)
 
 
-def solve(**options):
-    return run(cracked_square(), ONE_STEP, petsc_options=options)
+def solve(rule="stress", **options):
+    return run(cracked_square(orientation=rule), ONE_STEP, petsc_options=options)
 
 
 def test_the_damage_solver_is_the_reduced_space_vi(capfd):
@@ -19,13 +19,14 @@ def test_the_damage_solver_is_the_reduced_space_vi(capfd):
     assert "type: vinewtonrsls" in capfd.readouterr().out
 
 
-def test_other_solvers_give_the_same_answer():
+@pytest.mark.parametrize("rule", ["stress", "energy"])
+def test_other_solvers_give_the_same_answer(rule):
     options = {"u_pc_type": "gamg", "d_ksp_type": "preonly", "d_pc_type": "lu", "n_pc_type": "icc"}
-    simulation, steps = solve(**options)
+    simulation, steps = solve(rule, **options)
     solver = simulation._body.solver
-    used = (solver.displacement.ksp, solver.damage.snes.ksp, solver.normal.ksp)
+    used = (solver.displacement.ksp, solver.damage.snes.ksp, (solver.normal or solver.profile).ksp)
     assert [ksp.pc.getType() for ksp in used] == ["gamg", "lu", "icc"]
-    np.testing.assert_allclose(forces(steps), forces(solve()[1]), rtol=1e-4, atol=1e-12)
+    np.testing.assert_allclose(forces(steps), forces(solve(rule)[1]), rtol=1e-4, atol=1e-12)
     top = points_of(simulation)[:, 1] == 1
     assert (simulation.fields()["displacement"].dat.data_ro[top, 1] == 0.006).all()
 
@@ -54,9 +55,10 @@ def test_a_bad_solver_is_refused(options, named):
 
 
 @pytest.mark.parametrize("option", ["u_snes_max_it", "d_snes_max_it", "n_ksp_max_it"])
-def test_a_starved_solver_is_never_accepted(option):
+@pytest.mark.parametrize("rule", ["stress", "energy"])
+def test_a_starved_solver_is_never_accepted(option, rule):
     with pytest.raises(pf.ConvergenceError):
-        solve(**{option: 0})
+        solve(rule, **{option: 0})
 
 
 def test_a_frozen_crack_is_not_accepted_short_of_equilibrium():

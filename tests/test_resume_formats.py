@@ -21,11 +21,11 @@ STORED = Path(__file__).parent / "data/runs"
 PULL = 0.006
 
 
-def plate(*path):
+def plate(*path, **model):
     problem = pf.Problem(
         fd.UnitSquareMesh(7, 7),
         pf.NeoHookean(mu=80.0, lmbda=120.0),
-        pf.Fracture(2.7e-3, 0.3, irreversibility="monotone"),
+        pf.Fracture(2.7e-3, 0.3, irreversibility="monotone", **model),
         cracks=[pf.Crack([(0, 0.5), (0.3, 0.5)])],
         boundaries=[
             pf.Boundary(3, displacement={"x": 0, "y": 0}),
@@ -49,6 +49,22 @@ def test_a_stored_run_goes_on(tmp_path, version):
     first, last = (before["reaction_top_y"][1:] / before["load"][1:])[[0, -1]]
     assert last < 0.8 * first
     assert steps[-1].reactions["top"][1] == pytest.approx(last * PULL / 2, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("version", "model", "other"), [(1, ("energy", False), "stress"), (2, ("stress", True), "energy")]
+)
+def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
+    shutil.unpack_archive(STORED / f"format_{version}.zip", tmp_path)
+    with pytest.raises(pf.InputError, match="orientation"):
+        list(record(plate(0, 4 * PULL / 3, orientation=other), tmp_path, resume=True))
+    # Twice, as the first resumption writes a checkpoint of the present format.
+    for end in (4 * PULL / 3, 5 * PULL / 3):
+        resumed = list(record(plate(0, end), tmp_path, resume=True))
+    keys = dict(zip(("orientation", "mesh_correction"), model, strict=True))
+    unbroken = list(plate(0, end, **keys).steps())
+    assert resumed[-1].surface_energy == pytest.approx(unbroken[-1].surface_energy, rel=1e-3)
+    assert resumed[-1].elastic_energy == pytest.approx(unbroken[-1].elastic_energy, rel=1e-2)
 
 
 if __name__ == "__main__":

@@ -122,6 +122,15 @@ class Alternation:
         if self.profile:
             self.profile.lend_normals(free & (s < self.fracture.threshold))
 
+    def doubts(self) -> list[str]:
+        """The choices that the last minimisation had to leave open."""
+        doubts = []
+        if self.normal and self.normal.stalled:
+            doubts.append(f"the normals found no descent, though the energy still has a slope {self.normal.ratio}")
+        if self.cuts and (count := self.cuts.undecided):
+            doubts.append(f"the cut of {count} cell{'s' * (count > 1)} kept changing, and was held")
+        return doubts
+
     def used_options(self) -> set[str]:
         solvers = (self.displacement, self.damage, self.normal, self.profile)
         return {key for solver in solvers if solver for key in solver.options.used}

@@ -24,7 +24,10 @@ _LARGEST_TURN = 0.5
 
 class NormalSolver:
     """The gradient is exact. The Hessian is one scalar operator for all components: that of the
-    |∇N|² term, plus the size of Wd's curvature. So it is positive definite, and needs no frame."""
+    |∇N|² term, plus the size of Wd's curvature. So it is positive definite, and needs no frame.
+
+    stalled: whether the last step found no descent, though the gradient promised some.
+    """
 
     def __init__(self, energy: Energy, fracture: Fracture, settings: Settings) -> None:
         self.energy, self.fracture = energy, fracture
@@ -46,6 +49,7 @@ class NormalSolver:
         self.ksp = PETSc.KSP().create(self._matrix.comm)
         self.ksp.setOperators(self._matrix)
         self.options.configure(self.ksp)
+        self.stalled = False
 
     def torque(self) -> NDArray:
         """The derivative of the energy with respect to each nodal normal, tangent to it."""
@@ -64,6 +68,7 @@ class NormalSolver:
         turn = self._newton_step(torque, n, held)
         turn /= np.maximum(np.linalg.norm(turn, axis=1, keepdims=True) / _LARGEST_TURN, 1)
         slope = -global_sum(state.comm, torque * turn)
+        self.stalled = False
         if slope <= negligible:
             return 0.0
         start, length = self.energy.value(), 1.0
@@ -79,6 +84,9 @@ class NormalSolver:
             length /= 3
         state.turn(n)
         self.energy.update()
+        self.stalled = True
+        print("STALL", slope / negligible, slope / self.energy.elastic_value()) if 0 else None
+        self.ratio = slope / negligible
         return 0.0
 
     def _newton_step(self, torque: NDArray, n: NDArray, held: NDArray) -> NDArray:

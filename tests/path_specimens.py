@@ -1,0 +1,108 @@
+"""Specimens whose cracks have a known path or load, and the measurements on them."""
+
+from dataclasses import replace
+
+import numpy as np
+from specimens import damage_of, forces, grips, points_of, run
+
+import firedrake_pf as pf
+
+GC, LENGTH = 2.7e-3, 0.015
+STEEL = pf.LinearElastic(E=210.0, nu=0.3)
+SQUARE = ([-0.5, -0.5], [0.5, 0.5])
+EDGE_CRACK = [[-0.5, 0], [0, 0]]
+
+
+def broken_points(simulation):
+    points = points_of(simulation)[damage_of(simulation) > 0.95]
+    return np.concatenate(simulation.comm.allgather(points))
+
+
+def square(lines, boundaries, size=0.05, conforming=True, material=STEEL, zones=(), **fracture):
+    cracks = [pf.Crack(line) for line in lines]
+    meshed = cracks if conforming else []
+    mesh = pf.rectangle(*SQUARE, size=size, cracks=meshed, crack_size=LENGTH / 2, zones=zones)
+    model = pf.Fracture(GC, LENGTH, **fracture)
+    return pf.Problem(mesh, material, model, boundaries=boundaries, cracks=cracks)
+
+
+def miehe_shear(size=0.05, conforming=True, **options):
+    held = [*grips(displacement={"x": 1, "y": 0}), pf.Boundary(["left", "right"], displacement={"y": 0})]
+    return square([EDGE_CRACK], held, size, conforming, **options)
+
+
+def flaw(degrees, conforming=True, **options):
+    """The problem, and the flaw's upper tip."""
+    tip = 0.14 * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+    platens = [
+        pf.Boundary("bottom", displacement={"y": 0}),
+        pf.Boundary("top", displacement={"y": -1}),
+        pf.Boundary(point=[0, -0.5], name="pin", displacement={"x": 0}),
+    ]
+    return square([[-tip, tip]], platens, conforming=conforming, **options), tip
+
+
+def strip_toughness(size, dim=2, conforming=True, strain=0.003, length=0.025, **fracture):
+    """G over Gc once a crack has run 10ε along a strip of height 1 between fixed grips.
+
+    The strip tears near the given strain. G = W / (1 + 2Wε/Gc), as diffuse damage has taken some W.
+    """
+    finite = strain > 0.05
+    material = (pf.NeoHookean if finite else pf.LinearElastic)(E=2.6, nu=0.3)
+    size, depth = size * length, 1.2 * length
+
+    def energy(load):
+        return float(material.respond(np.diag([1, 1 + load]), [0, 1]).W)
+
+    outline = np.array([[0, 0, 0], [1.5, 0, 0], [1.5, 0, depth], [0, 0, depth]]) + [0, 0.002, 0]
+    cracks = [pf.Crack(outline[: 2 * dim - 2, :dim])]
+    ahead = pf.Zone([1.4, -3 * length, 0][:dim], [1.5 + 14 * length, 3 * length, depth][:dim], size)
+    mesh = (pf.rectangle if dim == 2 else pf.box)(
+        [0, -0.5, 0][:dim],
+        [3.5, 0.5, depth][:dim],
+        size=0.1,
+        cracks=cracks if conforming else [],
+        crack_size=size,
+        zones=[ahead],
+    )
+    held = [
+        pf.Boundary("bottom", displacement={"x": 0, "y": -0.5}),
+        pf.Boundary("top", displacement={"x": 0, "y": 0.5}),
+        pf.Boundary("right", displacement={"x": 0}),
+        *[pf.Boundary(["back", "front"], displacement={"z": 0})] * (dim == 3),
+    ]
+    Gc = energy(strain)
+    model = pf.Fracture(Gc, length, **fracture)
+    problem = pf.Problem(mesh, material, model, boundaries=held, cracks=cracks)
+    loading = pf.Loading([0.96 * strain, 1.3 * strain], min_step=strain / 250, max_step=strain / 250)
+    simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=size))
+
+    def stop_when_running(load, _):
+        if broken_points(simulation)[:, 0].max() > 1.5 + 10 * length:
+            raise _Running(load)
+
+    try:
+        list(simulation.steps(stop_when_running))
+    except _Running as running:
+        W = energy(running.args[0])
+    return W / (1 + 2 * W * length / Gc) / Gc
+
+
+class _Running(Exception):
+    pass
+
+
+def go_on(simulation, boundaries, path, **fracture):
+    """The cracks of a simulation, at rest and then under other supports."""
+    problem, before = simulation.problem, simulation.snapshot()
+    model = replace(problem.fracture.resolved(), **fracture)
+    further = pf.Simulation(replace(problem, fracture=model, boundaries=boundaries), pf.Loading(path))
+    before.functions["u"].zero()
+    further.restore(replace(before, scalars=further.snapshot().scalars))
+    return further, list(further.steps())
+
+
+def intact_force(problem, boundaries, path, boundary="top", axis=1, **fracture):
+    model = replace(problem.fracture.resolved(), **fracture)
+    whole = replace(problem, fracture=model, boundaries=boundaries, cracks=[])
+    return forces(run(whole, path)[1], boundary, axis)[-1]
