@@ -106,3 +106,19 @@ def intact_force(problem, boundaries, path, boundary="top", axis=1, **fracture):
     model = replace(problem.fracture.resolved(), **fracture)
     whole = replace(problem, fracture=model, boundaries=boundaries, cracks=[])
     return forces(run(whole, path)[1], boundary, axis)[-1]
+
+
+def inclined_penny(radius=0.2, length=0.04):
+    """Half of a block that is pulled along z, with a disc crack whose normal is (1, 0, 1)."""
+    cracks = [pf.Crack.disc(center=[0, 0, 0], normal=[1, 0, 1], radius=radius)]
+    mesh = pf.box([-0.5, 0, -0.35], [0.5, 0.5, 0.35], size=0.14, cracks=cracks, crack_size=0.03)
+    held = [
+        pf.Boundary("bottom", displacement={"y": 0}),
+        *(
+            pf.Boundary(name=name, on=name, displacement={"x": 0, "z": z}, no_damage=0.1)
+            for name, z in (("back", -0.5), ("front", 0.5))
+        ),
+    ]
+    material, fracture = pf.LinearElastic(E=1.0, nu=0.3), pf.Fracture(1e-4, length)
+    problem = pf.Problem(mesh, material, fracture, boundaries=held, cracks=cracks)
+    return problem, pf.Loading([0, 0.016], min_step=0.002), pf.Settings(crack_size=0.03)
