@@ -96,7 +96,8 @@ def go_on(simulation, boundaries, path, **fracture):
     """The cracks of a simulation, at rest and then under other supports."""
     problem, before = simulation.problem, simulation.snapshot()
     model = replace(problem.fracture.resolved(), **fracture)
-    further = pf.Simulation(replace(problem, fracture=model, boundaries=boundaries), pf.Loading(path))
+    loading = path if isinstance(path, pf.Loading) else pf.Loading(path)
+    further = pf.Simulation(replace(problem, fracture=model, boundaries=boundaries), loading)
     before.functions["u"].zero()
     further.restore(replace(before, scalars=further.snapshot().scalars))
     return further, list(further.steps())
@@ -106,6 +107,40 @@ def intact_force(problem, boundaries, path, boundary="top", axis=1, **fracture):
     model = replace(problem.fracture.resolved(), **fracture)
     whole = replace(problem, fracture=model, boundaries=boundaries, cracks=[])
     return forces(run(whole, path)[1], boundary, axis)[-1]
+
+
+def pulled_lengthwise(kind, conforming=True, material=STEEL):
+    """A plate 30ε by 15ε, pulled along its crack to three quarters of the strain that breaks it.
+
+    Returns the force's greatest departure from the intact plate's, and the broken nodes' growth.
+    """
+    end, side = 30 * LENGTH, 7.5 * LENGTH
+    span = {"inner": (0.25, 0.75), "through": (0, 1), "grown": (0, 0.1)}[kind]
+    cracks = [pf.Crack([[end * share, 0] for share in span])]
+    mesh = pf.rectangle([0, -side], [end, side], size=LENGTH / 2, cracks=cracks * conforming)
+    wedge = [
+        pf.Boundary(name, displacement={"y": sign}, affine=[[0, 0], [-sign / end, 0]])
+        for name, sign in (("bottom", -1), ("top", 1))
+    ]
+    problem = pf.Problem(mesh, material, pf.Fracture(GC, LENGTH), boundaries=wedge, cracks=cracks)
+    simulation = run(problem, [0, 0.0022 if kind == "grown" else 1e-6])[0]
+    before = broken_points(simulation)
+    assert kind != "grown" or 10 * LENGTH < before[:, 0].max() < 25 * LENGTH
+
+    pulled = [
+        pf.Boundary("left", displacement={"x": 0}),
+        pf.Boundary("right", displacement={"x": end}),
+        pf.Boundary(point=[0, -side], name="low", displacement={"y": 0}),
+    ]
+    if kind == "through":
+        pulled.append(pf.Boundary(point=[0, side], name="high", displacement={"y": -0.43 * 2 * side}))
+    # A uniform bar breaks where W = Gc/6ε.
+    strain = 0.75 * np.sqrt(GC / (3 * LENGTH * 210 / 0.91))
+    loading = pf.Loading([0, strain], min_step=strain / 6, max_step=strain / 6)
+    simulation, steps = go_on(simulation, pulled, loading)
+    intact = run(replace(problem, boundaries=pulled, cracks=[]), loading)[1]
+    loss = forces(steps, "right", 0)[-6:] / forces(intact, "right", 0)[1:] - 1
+    return loss[np.abs(loss).argmax()], len(broken_points(simulation)) / len(before) - 1
 
 
 def inclined_penny(radius=0.2, length=0.04):

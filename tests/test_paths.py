@@ -2,7 +2,7 @@
 
 import sys
 from functools import cache
-from itertools import combinations
+from itertools import permutations
 
 import k_field
 import numpy as np
@@ -10,13 +10,13 @@ import pytest
 from path_specimens import (
     EDGE_CRACK,
     LENGTH,
-    STEEL,
     broken_points,
     flaw,
     go_on,
     inclined_penny,
     intact_force,
     miehe_shear,
+    pulled_lengthwise,
     square,
     strip_toughness,
 )
@@ -79,8 +79,7 @@ def test_miehes_shear_test_on_three_meshes():
     reach = min(-path[:, 1].min() for path in paths)
     gap = max(
         directed_hausdorff(one[one[:, 1] > -reach], other)[0]
-        for pair in combinations(paths, 2)
-        for one, other in (pair, pair[::-1])
+        for one, other in permutations(paths, 2)
     )
     print(f"peaks differ by {np.ptp(peaks) / np.mean(peaks):.1%}, paths by {gap / LENGTH:.1f}ε")
     assert np.ptp(peaks) < 0.03 * np.mean(peaks) and gap < 3 * LENGTH
@@ -115,7 +114,7 @@ def test_a_symmetric_plate_breaks_straight_then_closes_and_slides(conforming):
     stray = max(abs(points[others, 1].mean()) for others in near) / LENGTH
 
     def share(axis, **top):
-        force = forces(go_on(simulation, grips(**top), [0, 1e-2])[1], axis=axis)[-1]
+        force = forces(go_on(simulation, grips(**top), [0, 1e-2], frozen=axis == 0)[1], axis=axis)[-1]
         return force / intact_force(problem, grips(**top), [0, 1e-2], axis=axis, frozen=axis == 0)
 
     held, free = share(1, displacement={"x": 0, "y": -0.1}), share(1, displacement={"y": -0.1})
@@ -127,12 +126,12 @@ def test_a_symmetric_plate_breaks_straight_then_closes_and_slides(conforming):
     assert abs(slid) < 0.02
 
 
-LENGTHWISE = [
-    pf.Boundary("left", displacement={"x": 0}),
-    pf.Boundary("right", displacement={"x": 1}),
-    pf.Boundary(point=[-0.5, -7.5 * LENGTH], name="low", displacement={"y": 0}),
-    pf.Boundary(point=[-0.5, 7.5 * LENGTH], name="high", displacement={"y": 0}),
-]
+@pytest.mark.parametrize("conforming", [True, False], ids=MESH_IDS)
+@pytest.mark.parametrize("kind", ["inner", "through", "grown"])
+def test_a_crack_pulled_along_its_length_is_not_felt(kind, conforming):
+    loss, widening = pulled_lengthwise(kind, conforming)
+    print(f"force {loss:+.2%}, widening {widening:.1%}")
+    assert abs(loss) < 0.02 and widening < 0.01
 
 
 def test_cyclic_shear_makes_a_branch():
@@ -166,7 +165,19 @@ def penny_run():
 
 def test_an_inclined_penny_turns_square_to_the_load_on_one_rank_and_two(tmp_path):
     history, points = penny_run()
+    for side in (1, -1):
+        # In the plane of symmetry the front starts at (0.14, −0.14), heading 45° downwards.
+        x, z = (side * points[points[:, 1] < 0.05][:, ::2] - [0.1414, -0.1414]).T
+        slope = np.degrees(np.arctan2(z[x > 0.08].mean(), x[x > 0.08].mean()))
+        print(f"the front has run {x.max():.2f}, at {slope:.0f}° to the plane normal to the load")
+        assert x.max() > 0.12 and abs(slope) < 15
+
     on_two_ranks(__file__, tmp_path / "penny.npz")
+    other = np.load(tmp_path / "penny.npz")
+    difference = np.abs(other["history"] - history).max(0) / np.abs(history).max(0)
+    gap = max(directed_hausdorff(*pair)[0] for pair in permutations([points, other["points"]]))
+    print(f"two ranks: force and energies differ by {difference}, and the cracks by {gap:.3f}")
+    assert difference.max() < 0.01 and gap < 0.04
 
 
 if __name__ == "__main__":

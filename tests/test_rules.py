@@ -8,9 +8,11 @@ import firedrake as fd
 import numpy as np
 import pytest
 from studies import PAPERS_MODEL
-from specimens import GC, RUBBER, assert_same_table, run, table
+from specimens import GC, RUBBER, assert_same_table, cracked_square, run, table
 
 import firedrake_pf as pf
+from firedrake_pf.solvers import cuts
+from firedrake_pf.solvers.normal import NormalSolver
 
 RELEASED = Path(__file__).parent / "data/released_histories.json"
 UNCHANGED = {
@@ -70,6 +72,19 @@ def test_the_released_models_keep_their_results(name):
     """The expected histories are those of commit 3f3c185, which this file writes if run there."""
     expected = np.array(json.loads(RELEASED.read_text())[name])
     assert_same_table(history(UNCHANGED[name]), expected, 1e-4)
+
+
+def test_a_cut_that_may_change_no_more_is_reported(monkeypatch):
+    monkeypatch.setattr(cuts, "_MOST_CHANGES", 0)
+    with pytest.warns(pf.StudyWarning, match=r"the cut of \d+ cells? kept changing"):
+        run(cracked_square(), pf.Loading([0, 0.016], min_step=0.008, max_step=0.008))
+
+
+def test_normals_that_find_no_descent_are_reported(monkeypatch):
+    torque = NormalSolver.torque
+    monkeypatch.setattr(NormalSolver, "torque", lambda self: -torque(self))
+    with pytest.warns(pf.StudyWarning, match="the normals found no descent"):
+        run(cracked_square(**PAPERS_MODEL), pf.Loading([0, 0.008], min_step=0.008, max_step=0.008))
 
 
 if __name__ == "__main__":

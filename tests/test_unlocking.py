@@ -33,7 +33,8 @@ def moved(problem, opening, slide=0.0, state=None):
     dim = problem.mesh.geometric_dimension
     rest = dict.fromkeys("xyz"[:dim], 0)
     top = grips(dim, displacement=rest | {"x": slide}, constant_displacement={"y": opening})
-    held = replace(problem, fracture=replace(problem.fracture, frozen=True), boundaries=top)
+    model = replace(problem.fracture.resolved(), frozen=True)
+    held = replace(problem, fracture=model, boundaries=top)
     cracked = pf.Simulation(held, pf.Loading([0, 1]))
     if state is not None:
         unloaded = state.functions | {"u": fd.Function(state.functions["u"].function_space())}

@@ -65,7 +65,7 @@ class Alternation:
         accelerator = Accelerator(state.comm)
         # The state and energy to return to if an extrapolated start does not pay.
         fallback: tuple[Values, float] | None = None
-        settled, squared, change = False, self.cuts is None, 1.0
+        settled, squared, change = False, not (self.cuts and self.normal), 1.0
         for _ in range(settings.max_alternations):
             before = state.s.dat.data_ro.copy()
             try:

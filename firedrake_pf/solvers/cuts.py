@@ -13,6 +13,7 @@ from ..problem.description import Fracture
 from ..state import GIVEN, TORN
 from ..unlocking import across, corners_above, cut_vectors
 from .normal import align_with_stretch
+from .opening import follow_opening
 
 
 class _Thresholds(NamedTuple):
@@ -81,6 +82,8 @@ class CutFinder:
         state.cut(changed, m, k)
         state.is_cut.dat.data[torn | tearing] = TORN
         state.mend(healed)
+        if self.fracture.by_stress and global_any(state.comm, front := wanted & ~was_cut):
+            follow_opening(state, self.fracture, front)
         self.energy.update()
         return True
 

@@ -85,7 +85,6 @@ class NormalSolver:
         state.turn(n)
         self.energy.update()
         self.stalled = True
-        print("STALL", slope / negligible, slope / self.energy.elastic_value()) if 0 else None
         self.ratio = slope / negligible
         return 0.0
 

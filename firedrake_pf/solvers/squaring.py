@@ -33,22 +33,29 @@ def square_normals(state: State, fracture: Fracture) -> bool:
     sweeps = round(3 * (_REACH * fracture.length / size) ** 2)
 
     n = state.n.dat.data_ro.copy()
-    turn = np.einsum("pij,pj->pi", _smoothed(state, cut, tilt, np.abs(weights), sweeps), n)
+    turn = np.einsum("pij,pj->pi", smoothed(state, cut, tilt, np.abs(weights), sweeps), n)
     slope = np.linalg.norm(turn, axis=1, keepdims=True)
     tilted = free & (slope[:, 0] > _ZIGZAG_SLOPE)
     if not global_any(state.comm, tilted):
         return False
     share = np.minimum(slope[tilted] / _ZIGZAG_SLOPE - 1, 1)
     n[tilted] = admissible(n[tilted] + share * turn[tilted], fracture)
-    state.turn(n)
-    turned = state.cell_n.dat.data_ro[cut]
-    turned = turned * np.sign(np.einsum("cj,cj->c", turned, normals))[:, None]
-    moved = new & cells.touching(tilted)[cut]
-    state.cut(cut[moved], *cut_vectors(gradients[moved], above[moved], turned[moved]))
+    turn_cuts(state, n, tilted)
     return True
 
 
-def _smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, sweeps: int) -> NDArray:
+def turn_cuts(state: State, n: NDArray, turned: NDArray) -> None:
+    """Set the normals, and fit the grown cuts at the `turned` nodes to them."""
+    cells = state.cells
+    cut = np.flatnonzero(cells.touching(turned) & (state.is_cut.dat.data_ro == FOUND))
+    above, before = corners_above(state, cut), state.cell_n.dat.data_ro[cut]
+    state.turn(n)
+    after = state.cell_n.dat.data_ro[cut]
+    after = after * np.sign(np.einsum("cj,cj->c", after, before))[:, None]
+    state.cut(cut, *cut_vectors(cells.shape_gradients(cut), above, after))
+
+
+def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, sweeps: int) -> NDArray:
     """Nodal means of a tensor, diffused along the cut cells. `sums` are weighted already."""
     cells, field = state.cells, fd.Function(state.N.function_space())
     total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)[:, None, None]

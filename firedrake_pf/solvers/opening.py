@@ -1,0 +1,48 @@
+"""Gives a new crack the normal along which it opens."""
+
+import os
+import numpy as np
+from numpy.typing import NDArray
+
+from ..cells import unit
+from ..parallel import global_sum
+from ..problem.description import Fracture
+from ..state import FOUND, State
+from ..unlocking import across, corners_above
+from .squaring import smoothed, turn_cuts
+
+# How far behind its front a crack still opens square to itself, in units of ε.
+_FRONT = float(os.environ.get("FRONT", 2))
+_SM = float(os.environ.get("SM", 1))
+
+
+def follow_opening(state: State, fracture: Fracture, front: NDArray) -> None:
+    """A crack grows so that its front does not slide. So there the jump is along the normal, and
+    unlike the cuts it does not zigzag. `front` flags the cells that have just been cut."""
+    cells, found = state.cells, state.is_cut.dat.data_ro == FOUND
+    size = global_sum(state.comm, cells.sizes[front]) / global_sum(state.comm, front)
+    for _ in range(round(_FRONT * fracture.length / size)):
+        front = found & cells.touching(cells.touched_by(front))
+    young = np.flatnonzero(front)
+    gradients, normals = cells.shape_gradients(young), state.cell_n.dat.data_ro[young]
+    areas = across(gradients, corners_above(state, young))
+    F = np.eye(state.dim) + cells.gradient(state.u, young, gradients)
+    jumps = _jumps(F, unit(areas)) / np.linalg.norm(areas, axis=1, keepdims=True)
+    weights = cells.volumes[young] * np.abs(np.einsum("cj,cj->c", areas, normals))
+    # As a tensor, the jump does not depend on the normal's sign.
+    tensors = (weights[:, None] * jumps)[:, :, None] * normals[:, None]
+    sweeps = round(3 * (_SM * fracture.length / size) ** 2)
+    n = state.n.dat.data_ro.copy()
+    opening = np.einsum("pij,pj->pi", smoothed(state, young, tensors, weights, sweeps), n)
+    free = state.s_low.dat.data_ro < fracture.threshold
+    free &= np.einsum("pi,pi->p", opening, n) > np.linalg.norm(opening, axis=1) / 2
+    n[free] = unit(opening[free])
+    turn_cuts(state, n, free)
+
+
+def _jumps(F: NDArray, m: NDArray) -> NDArray:
+    """What F does to m beyond carrying it with the uncut face, seen from the undeformed body."""
+    face = F - (F @ m[:, :, None]) * m[:, None]
+    left, _, right = np.linalg.svd(face)
+    left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+    return np.einsum("cij,cj->ci", (left @ right).swapaxes(1, 2) @ F, m) - m
