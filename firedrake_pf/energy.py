@@ -45,7 +45,7 @@ class Densities:
             [self._entries[i : i + state.dim] for i in range(0, state.dim**2, state.dim)]
         )
         material, mesh = region.material, state.mesh
-        self.W = material.energy(F)
+        self.W, self.J = material.energy(F), ufl.det(F)
         self.s_squared = mean_product(s, s, mesh)
         self.g = mean_product(1 - s, 1 - s, mesh)
         if fracture.by_stress:

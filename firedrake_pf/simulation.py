@@ -82,6 +82,7 @@ class Simulation:
         self._accepted = self._body.state.save()
         self._listener: Listener | None = None
         self._alternations, self._slid = 0, False
+        self._doubts: dict[str, float] = {}
         self._used_options: set[str] = set()
 
     @property
@@ -121,12 +122,7 @@ class Simulation:
                         "their spelling and their prefix: -u_, -d_ or -n_.",
                     )
             self._warn_of_sliding(step.load)
-            for doubt in self._body.solver.doubts():
-                warn(
-                    self.comm,
-                    f"at load {step.load:g} {doubt}. The step is in equilibrium, but another "
-                    "crack may store less. Check the result on a second mesh.",
-                )
+            self._warn_of_doubts(step.load)
             yield step
 
     def fields(self) -> dict[str, Any]:
@@ -271,6 +267,19 @@ class Simulation:
                 "length. Its faces have no friction, and stay paired as they broke. If a piece "
                 "has come loose, hold it sideways.",
             )
+
+    def _warn_of_doubts(self, load: float) -> None:
+        """Once for each cause, and again whenever ten times as much is at stake."""
+        scale = max(self._memory["largest_elastic"], 1e-3 * self._memory["surface"])
+        for cause, energy in self._body.solver.doubts().items():
+            if energy > max(self.settings.tolerance * scale, 10 * self._doubts.get(cause, 0)):
+                self._doubts[cause] = energy
+                warn(
+                    self.comm,
+                    f"at load {load:g} {cause}. The step is in equilibrium, but its energy may be "
+                    f"too high by about {100 * energy / scale:.2g}% of the largest elastic energy "
+                    "so far. If that matters, check the result on a second mesh.",
+                )
 
     def _record(self, load: float, turning_point: bool) -> Step:
         body, memory = self._body, self._memory

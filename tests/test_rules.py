@@ -76,7 +76,7 @@ def test_the_released_models_keep_their_results(name):
 
 def test_a_cut_that_may_change_no_more_is_reported(monkeypatch):
     monkeypatch.setattr(cuts, "_MOST_CHANGES", 0)
-    with pytest.warns(pf.StudyWarning, match=r"the cut of \d+ cells? kept changing"):
+    with pytest.warns(pf.StudyWarning, match="the cut of some cells kept changing"):
         run(cracked_square(), pf.Loading([0, 0.016], min_step=0.008, max_step=0.008))
 
 

@@ -18,7 +18,6 @@ from .displacement import DisplacementSolver
 from .normal import NormalSolver, align_with_stretch
 from .profile import ProfileSolver
 from .settings import Settings
-from .squaring import square_normals
 
 _UNDAMAGED = 1e-3
 _INEXACT_REDUCTION = 0.2
@@ -65,7 +64,7 @@ class Alternation:
         accelerator = Accelerator(state.comm)
         # The state and energy to return to if an extrapolated start does not pay.
         fallback: tuple[Values, float] | None = None
-        settled, squared, change = False, not (self.cuts and self.normal), 1.0
+        settled, squared, change = False, False, 1.0
         for _ in range(settings.max_alternations):
             before = state.s.dat.data_ro.copy()
             try:
@@ -84,10 +83,9 @@ class Alternation:
             change = global_max(state.comm, np.abs(after - before))
             recut = self.cuts is not None and self.cuts.update()
             settled = change < settings.tolerance and not recut and not turned
-            if settled and not squared:
+            if settled and self.cuts and not squared:
                 squared = True
-                if square_normals(state, self.fracture):
-                    energy.update()
+                if self.cuts.square():
                     accelerator, settled = Accelerator(state.comm), False
                     continue
             if settled and balanced:
@@ -122,13 +120,13 @@ class Alternation:
         if self.profile:
             self.profile.lend_normals(free & (s < self.fracture.threshold))
 
-    def doubts(self) -> list[str]:
-        """The choices that the last minimisation had to leave open."""
-        doubts = []
-        if self.normal and self.normal.stalled:
-            doubts.append(f"the normals found no descent, though the energy still has a slope {self.normal.ratio}")
-        if self.cuts and (count := self.cuts.undecided):
-            doubts.append(f"the cut of {count} cell{'s' * (count > 1)} kept changing, and was held")
+    def doubts(self) -> dict[str, float]:
+        """The choices that the last minimisation left open, and the energy at stake in each."""
+        doubts = {}
+        if self.normal:
+            doubts["the normals found no descent, though the energy has a slope"] = self.normal.missed
+        if self.cuts:
+            doubts["the cut of some cells kept changing, and was held"] = self.cuts.held_energy()
         return doubts
 
     def used_options(self) -> set[str]:

@@ -1,19 +1,22 @@
 """Finds the cells that a growing crack cuts, and how it cuts each."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
+from ..assembly import Assembler
 from ..cells import outer, signs, unit
 from ..energy import Energy
 from ..parallel import global_any, global_sum
 from ..problem.description import Fracture
-from ..state import GIVEN, TORN
+from ..state import GIVEN, TORN, Values
 from ..unlocking import across, corners_above, cut_vectors
 from .normal import align_with_stretch
 from .opening import follow_opening
+from .squaring import square_normals
 
 
 class _Thresholds(NamedTuple):
@@ -27,7 +30,7 @@ class _Thresholds(NamedTuple):
 
 # Until it is cut, a cell of the stress rule can only open square to its edges. So that rule cuts
 # sooner, which keeps cracks from following rows of cells.
-_BY_ENERGY, _BY_STRESS = _Thresholds(0.9, 0.7, 1.0), _Thresholds(0.8, 0.6, 0.5)
+_BY_ENERGY, _BY_STRESS = _Thresholds(0.9, 0.7, 1.0), _Thresholds(0.8, float(__import__("os").environ.get("MEND",0.5)), 0.5)
 # A uniform bar reaches its strength at this W, in units of Gc/ε.
 _STRENGTH = 1 / 6
 _MOST_CHANGES = 4
@@ -40,8 +43,6 @@ class CutFinder:
     Each such cell proposes to keep its least strained edge. Where a crack is several cells thick,
     those edges could chain up into a fibre from one face to the other. So the proposals only vote
     on which side each node is, and the cuts then pass between the sides.
-
-    undecided: how many cells wanted another cut at the last update, but had used their changes.
     """
 
     def __init__(self, energy: Energy, fracture: Fracture) -> None:
@@ -54,12 +55,33 @@ class CutFinder:
             self._tension = energy.cell_means(
                 lambda part: part.broken.tension * part.length / part.Gc
             )
+        self._small_strain = energy.densities[0].region.material.small_strain
+        self._may_invert = fracture.by_stress and not self._small_strain
         self._side = fd.Function(self.state.u.function_space())
         self._changes = np.zeros(len(self.state.cells.nodes), dtype=np.int8)
-        self.undecided = 0
+        # The cells that wanted another cut at the last update, but had used their changes.
+        self._held = np.zeros(0, dtype=int)
 
     def reset(self) -> None:
         self._changes[:] = 0
+
+    def square(self) -> bool:
+        """Turn new normals that lean far from the surface of the cuts. True if any turned."""
+        before = self.state.save() if self._may_invert else None
+        if not square_normals(self.state, self.fracture):
+            return False
+        if before:
+            self.undo_inverting(before)
+        self.energy.update()
+        return True
+
+    def held_energy(self) -> float:
+        """The elastic energy of the cells that could not have the cut that they wanted."""
+        state = self.state
+        if not global_any(state.comm, len(self._held)):
+            return 0.0
+        stored = self._elastic.array() * state.cells.volumes
+        return global_sum(state.comm, stored[self._held])
 
     def update(self) -> bool:
         """Cut, recut, tear and mend cells. True if any changed."""
@@ -79,13 +101,30 @@ class CutFinder:
         if not global_any(state.comm, len(changed) + tearing.sum() + len(healed)):
             return False
         self._changes[changed] += 1
+        before = state.save() if self._may_invert else None
         state.cut(changed, m, k)
         state.is_cut.dat.data[torn | tearing] = TORN
         state.mend(healed)
         if self.fracture.by_stress and global_any(state.comm, front := wanted & ~was_cut):
-            follow_opening(state, self.fracture, front)
+            follow_opening(state, self.fracture, front, self._small_strain)
+        if before:
+            self.undo_inverting(before)
         self.energy.update()
         return True
+
+    def undo_inverting(self, before: Values) -> None:
+        """At a large opening another cut can turn a cell inside out. It then keeps the old one."""
+        inverted = self._volume_ratio.array() <= 0
+        for name in ("is_cut", "cut_m", "cut_k"):
+            getattr(self.state, name).dat.data[inverted] = before[name][inverted]
+
+    @cached_property
+    def _volume_ratio(self) -> Assembler:
+        return self.energy.cell_means(lambda part: part.J)
+
+    @cached_property
+    def _elastic(self) -> Assembler:
+        return self.energy.cell_means(lambda part: part.elastic)
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
         """The nodes that a crack reaches take the direction in which it opens."""
@@ -115,7 +154,7 @@ class CutFinder:
 
         changed = (~is_cut | (above != present).any(1)) & ~given
         allowed = self._changes[chosen] < _MOST_CHANGES
-        self.undecided = int(global_sum(state.comm, changed & ~allowed))
+        self._held = chosen[changed & ~allowed]
         changed &= allowed
         return chosen[changed], *cut_vectors(gradients[changed], above[changed], normals[changed])
 

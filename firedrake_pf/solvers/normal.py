@@ -26,7 +26,7 @@ class NormalSolver:
     """The gradient is exact. The Hessian is one scalar operator for all components: that of the
     |∇N|² term, plus the size of Wd's curvature. So it is positive definite, and needs no frame.
 
-    stalled: whether the last step found no descent, though the gradient promised some.
+    missed: the energy that the gradient promised, if the last step found no descent.
     """
 
     def __init__(self, energy: Energy, fracture: Fracture, settings: Settings) -> None:
@@ -49,7 +49,7 @@ class NormalSolver:
         self.ksp = PETSc.KSP().create(self._matrix.comm)
         self.ksp.setOperators(self._matrix)
         self.options.configure(self.ksp)
-        self.stalled = False
+        self.missed = 0.0
 
     def torque(self) -> NDArray:
         """The derivative of the energy with respect to each nodal normal, tangent to it."""
@@ -68,7 +68,7 @@ class NormalSolver:
         turn = self._newton_step(torque, n, held)
         turn /= np.maximum(np.linalg.norm(turn, axis=1, keepdims=True) / _LARGEST_TURN, 1)
         slope = -global_sum(state.comm, torque * turn)
-        self.stalled = False
+        self.missed = 0.0
         if slope <= negligible:
             return 0.0
         start, length = self.energy.value(), 1.0
@@ -84,8 +84,7 @@ class NormalSolver:
             length /= 3
         state.turn(n)
         self.energy.update()
-        self.stalled = True
-        self.ratio = slope / negligible
+        self.missed = slope / 2
         return 0.0
 
     def _newton_step(self, torque: NDArray, n: NDArray, held: NDArray) -> NDArray:

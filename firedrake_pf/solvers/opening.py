@@ -16,7 +16,7 @@ _FRONT = float(os.environ.get("FRONT", 2))
 _SM = float(os.environ.get("SM", 1))
 
 
-def follow_opening(state: State, fracture: Fracture, front: NDArray) -> None:
+def follow_opening(state: State, fracture: Fracture, front: NDArray, small_strain: bool) -> None:
     """A crack grows so that its front does not slide. So there the jump is along the normal, and
     unlike the cuts it does not zigzag. `front` flags the cells that have just been cut."""
     cells, found = state.cells, state.is_cut.dat.data_ro == FOUND
@@ -26,8 +26,9 @@ def follow_opening(state: State, fracture: Fracture, front: NDArray) -> None:
     young = np.flatnonzero(front)
     gradients, normals = cells.shape_gradients(young), state.cell_n.dat.data_ro[young]
     areas = across(gradients, corners_above(state, young))
-    F = np.eye(state.dim) + cells.gradient(state.u, young, gradients)
-    jumps = _jumps(F, unit(areas)) / np.linalg.norm(areas, axis=1, keepdims=True)
+    H, m = cells.gradient(state.u, young, gradients), unit(areas)
+    jumps = _small_jumps(H, m) if small_strain else _finite_jumps(H, m, normals)
+    jumps /= np.linalg.norm(areas, axis=1, keepdims=True)
     weights = cells.volumes[young] * np.abs(np.einsum("cj,cj->c", areas, normals))
     # As a tensor, the jump does not depend on the normal's sign.
     tensors = (weights[:, None] * jumps)[:, :, None] * normals[:, None]
@@ -40,9 +41,20 @@ def follow_opening(state: State, fracture: Fracture, front: NDArray) -> None:
     turn_cuts(state, n, free)
 
 
-def _jumps(F: NDArray, m: NDArray) -> NDArray:
-    """What F does to m beyond carrying it with the uncut face, seen from the undeformed body."""
-    face = F - (F @ m[:, :, None]) * m[:, None]
-    left, _, right = np.linalg.svd(face)
+def _small_jumps(H: NDArray, m: NDArray) -> NDArray:
+    """What the displacement gradient does to m, beyond turning it with the uncut face."""
+    strain = np.einsum("cij,cj->ci", H + H.swapaxes(1, 2), m)
+    return strain - np.einsum("cj,cj->c", strain, m)[:, None] * m / 2
+
+
+def _finite_jumps(H: NDArray, m: NDArray, normals: NDArray) -> NDArray:
+    """The same, turned back with that face. At a blunt front the two faces have turned so far
+    apart that this means nothing, and only the cut itself tells the normal."""
+    F = np.eye(m.shape[1]) + H
+    left, _, right = np.linalg.svd(F - (F @ m[:, :, None]) * m[:, None])
     left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
-    return np.einsum("cij,cj->ci", (left @ right).swapaxes(1, 2) @ F, m) - m
+    jumps = np.einsum("cij,cj->ci", (left @ right).swapaxes(1, 2) @ F, m) - m
+    size = np.linalg.norm(jumps, axis=1, keepdims=True)
+    sharp = 1 / (1 + size**4)
+    alignment = np.einsum("cj,cj->c", m, normals)[:, None]
+    return sharp * jumps + (1 - sharp) * size * m / np.maximum(alignment, 0.5)
