@@ -1,14 +1,16 @@
 """NumPy views of a simplex mesh, for the updates that act node by node or cell by cell."""
 
 from functools import cached_property
-from itertools import combinations
-from math import factorial, sqrt
+from math import acos, factorial, pi, sqrt
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 from pyop2 import op2
+
+# Of the regular simplex with unit edges, over all directions.
+_MEAN_WIDTH = {2: 3 / pi, 3: 3 * acos(-1 / 3) / (2 * pi)}
 
 
 class Cells:
@@ -38,18 +40,12 @@ class Cells:
         regular = sqrt(3) / 4 if self.dim == 2 else sqrt(2) / 12
         return (self.volumes / regular) ** (1 / self.dim)
 
-    @cached_property
-    def widths(self) -> NDArray:
-        """Each cell's width, as a mean over all directions: the thickness of a crack through it."""
+    def widths(self) -> tuple[NDArray, NDArray]:
+        """Each cell's principal widths, and their axes as columns: the thickness of a crack in it."""
         corners = self.points[self.nodes]
-        if self.dim == 2:
-            return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).sum(1) / np.pi
-        # Each edge counts with the angle between the normals of the two faces that meet there.
-        normals, total = unit(self.shape_gradients(slice(None))), np.zeros(len(corners))
-        for i, j, k, m in ((*pair, *{0, 1, 2, 3} - {*pair}) for pair in combinations(range(4), 2)):
-            angle = np.arccos(np.einsum("cj,cj->c", normals[:, k], normals[:, m]).clip(-1, 1))
-            total += angle * np.linalg.norm(corners[:, i] - corners[:, j], axis=1)
-        return total / (4 * np.pi)
+        corners = corners - corners.mean(1, keepdims=True)
+        moments, axes = np.linalg.eigh(2 * corners.swapaxes(1, 2) @ corners)
+        return _MEAN_WIDTH[self.dim] * np.sqrt(moments.clip(0)), axes
 
     @cached_property
     def centroids(self) -> NDArray:

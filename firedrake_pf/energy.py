@@ -1,6 +1,7 @@
 """The one functional. Every residual, Jacobian, stress and reaction is derived from it."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -55,11 +56,13 @@ class Densities:
             self.broken = broken.by_energy(fracture.crack_energy, region, F, self.g, state)
         self.elastic = (self.g + self.eta) * self.W + self.broken.energy
 
-        grad_d_squared = ufl.inner(ufl.grad(s), ufl.grad(s))
-        if fracture.by_energy:
-            grad_d_squared += self.s_squared * ufl.inner(ufl.grad(state.N), ufl.grad(state.N)) / 2
+        grad_s, grad_N = ufl.grad(s), ufl.grad(state.N)
         if fracture.resolved().mesh_correction:
-            grad_d_squared *= _narrowing(state, fracture.length) ** 2
+            narrowing = _narrowing(state, fracture.length)
+            grad_s, grad_N = ufl.dot(grad_s, narrowing), ufl.dot(grad_N, narrowing)
+        grad_d_squared = ufl.inner(grad_s, grad_s)
+        if fracture.by_energy:
+            grad_d_squared += self.s_squared * ufl.inner(grad_N, grad_N) / 2
         self.crack = self.s_squared / (2 * self.length) + self.length / 2 * grad_d_squared
 
     def hessian(self, u: Any, test: Any, trial: Any) -> Any:
@@ -87,9 +90,14 @@ class Densities:
 
 
 def _narrowing(state: State, length: float) -> Any:
-    """The share of Gc that is left for the profile, after a layer of broken cells has taken its."""
-    factor = fd.Function(state.cells.cell_space)
-    factor.dat.data_wo[:] = 1 - np.minimum(state.cells.widths, length) / (2 * length)
+    """The share of Gc that is left for the profile, after a layer of broken cells has taken its.
+
+    It is a tensor, or cracks would prefer to run along cells that are long and thin.
+    """
+    widths, axes = state.cells.widths()
+    shares = 1 - np.minimum(widths, length) / (2 * length)
+    factor = fd.Function(fd.TensorFunctionSpace(state.mesh, "DG", 0))
+    factor.dat.data_wo[:] = axes * shares[:, None] @ axes.swapaxes(1, 2)
     return factor
 
 
@@ -131,6 +139,11 @@ class Energy:
         )
         test = fd.TestFunction(space) / ufl.CellVolume(mesh)
         return Assembler(self.integral(lambda part: ufl.inner(density(part), test)))
+
+    @cached_property
+    def relief(self) -> Assembler:
+        """What breaking each cell would release, in units of Gc/ε."""
+        return self.cell_means(lambda part: (part.W - part.broken.Wd) * part.length / part.Gc)
 
     def strain(self, H: NDArray) -> NDArray:
         """Twice the strain of the theory in use, from displacement gradients."""

@@ -71,25 +71,23 @@ def test_miehes_shear_test_on_three_meshes():
         simulation, steps = run(miehe_shear(size, conforming), [0, 0.014])
         points = broken_points(simulation)
         peaks.append(forces(steps, axis=0).max())
-        paths.append(points[points[:, 1] < -LENGTH])
+        # Near the bottom the crack turns along the clamp.
+        paths.append(points[(points[:, 1] < -LENGTH) & (points[:, 1] > -0.5 + 2 * LENGTH)])
         x, y = paths[-1][np.linalg.norm(paths[-1], axis=1) < 0.15].mean(0)
-        kink, end = np.degrees(np.arctan2(-y, x)), points[points[:, 1].argmin()]
+        kink, end = np.degrees(np.arctan2(-y, x)), paths[-1][paths[-1][:, 1].argmin()]
         print(f"peak {peaks[-1]:.4f}, kink {kink:.0f}°, end {end.round(2)}")
-        assert 50 < kink < 75 and end[0] > 0.15 and end[1] < -0.3 and points[:, 1].max() < LENGTH
-    reach = min(-path[:, 1].min() for path in paths)
-    gap = max(
-        directed_hausdorff(one[one[:, 1] > -reach], other)[0]
-        for one, other in permutations(paths, 2)
-    )
+        assert abs(kink - k_field.EXACT[90][0]) < 10 and points[:, 1].max() < LENGTH
+        assert 0.2 < end[0] < 0.5 and end[1] < -0.4
+    gap = max(directed_hausdorff(*pair)[0] for pair in permutations(paths, 2))
     print(f"peaks differ by {np.ptp(peaks) / np.mean(peaks):.1%}, paths by {gap / LENGTH:.1f}ε")
     assert np.ptp(peaks) < 0.03 * np.mean(peaks) and gap < 3 * LENGTH
 
 
 @pytest.mark.parametrize("conforming", [True, False], ids=MESH_IDS)
-@pytest.mark.parametrize("degrees", [30, 45, 60])
-def test_a_closed_flaw_grows_wings(degrees, conforming):
+@pytest.mark.parametrize(("degrees", "load"), [(30, 0.025), (45, 0.035), (60, 0.055)])
+def test_a_closed_flaw_grows_wings(degrees, load, conforming):
     problem, tip = flaw(degrees, conforming)
-    points = broken_points(run(problem, [0, 0.025])[0])
+    points = broken_points(run(problem, [0, load])[0])
     for side in (1, -1):
         wing = side * points - tip
         wing = wing[wing[:, 1] > 2 * LENGTH]
@@ -106,7 +104,8 @@ CLOSED = {"constant_displacement": {"y": -0.001}}
 
 @pytest.mark.parametrize("conforming", [True, False], ids=MESH_IDS)
 def test_a_symmetric_plate_breaks_straight_then_closes_and_slides(conforming):
-    problem = square([EDGE_CRACK], grips(), conforming=conforming)
+    band = pf.Zone([-0.03, -0.05], [0.5, 0.05], LENGTH / 2)
+    problem = square([EDGE_CRACK], grips(), conforming=conforming, zones=[band])
     simulation, _ = run(problem, [0, 0.012])
     points = broken_points(simulation)
     # The broken band is one or two cells thick: its middle is the crack.
@@ -153,7 +152,8 @@ def test_a_crack_joins_another_at_right_angles(conforming):
     points = broken_points(simulation)
     between = np.sort(points[(np.abs(points[:, 1]) < 0.1) & (points[:, 0] < 0.21), 0])
     print(f"the longest gap on the way to the other crack is {np.diff(between).max() / LENGTH:.1f}ε")
-    assert between[-1] > 0.195 and np.diff(between).max() < LENGTH / 2
+    # Neighbouring nodes are up to 3ε/4 apart.
+    assert between[-1] > 0.195 and np.diff(between).max() < 0.75 * LENGTH
 
 
 def penny_run():

@@ -30,7 +30,7 @@ class _Thresholds(NamedTuple):
 
 # Until it is cut, a cell of the stress rule can only open square to its edges. So that rule cuts
 # sooner, which keeps cracks from following rows of cells.
-_BY_ENERGY, _BY_STRESS = _Thresholds(0.9, 0.7, 1.0), _Thresholds(0.8, float(__import__("os").environ.get("MEND",0.5)), 0.5)
+_BY_ENERGY, _BY_STRESS = _Thresholds(0.9, 0.7, 1.0), _Thresholds(0.8, 0.5, 0.5)
 # A uniform bar reaches its strength at this W, in units of Gc/ε.
 _STRENGTH = 1 / 6
 _MOST_CHANGES = 4
@@ -48,9 +48,6 @@ class CutFinder:
     def __init__(self, energy: Energy, fracture: Fracture) -> None:
         self.energy, self.state, self.fracture = energy, energy.state, fracture
         self._thresholds = _BY_STRESS if fracture.by_stress else _BY_ENERGY
-        self._relief = energy.cell_means(
-            lambda part: (part.W - part.broken.Wd) * part.length / part.Gc
-        )
         if fracture.by_stress:
             self._tension = energy.cell_means(
                 lambda part: part.broken.tension * part.length / part.Gc
@@ -90,7 +87,7 @@ class CutFinder:
         kinds = state.is_cut.dat.data_ro.copy()
         was_cut, torn = kinds > 0, kinds == TORN
         healed = np.flatnonzero(was_cut & (damage < mend))
-        wanted = (damage >= np.where(was_cut, mend, cut)) & (self._relief.array() > relief)
+        wanted = (damage >= np.where(was_cut, mend, cut)) & (self.energy.relief.array() > relief)
         tearing = np.zeros_like(torn)
         if self.fracture.by_stress:
             tearing = was_cut & ~torn & (self._tension.array() > _STRENGTH)

@@ -1,6 +1,5 @@
 """Gives a new crack the normal along which it opens."""
 
-import os
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,8 +11,7 @@ from ..unlocking import across, corners_above
 from .squaring import smoothed, turn_cuts
 
 # How far behind its front a crack still opens square to itself, in units of ε.
-_FRONT = float(os.environ.get("FRONT", 2))
-_SM = float(os.environ.get("SM", 1))
+_FRONT = 2.0
 
 
 def follow_opening(state: State, fracture: Fracture, front: NDArray, small_strain: bool) -> None:
@@ -32,7 +30,7 @@ def follow_opening(state: State, fracture: Fracture, front: NDArray, small_strai
     weights = cells.volumes[young] * np.abs(np.einsum("cj,cj->c", areas, normals))
     # As a tensor, the jump does not depend on the normal's sign.
     tensors = (weights[:, None] * jumps)[:, :, None] * normals[:, None]
-    sweeps = round(3 * (_SM * fracture.length / size) ** 2)
+    sweeps = round(3 * (fracture.length / size) ** 2)
     n = state.n.dat.data_ro.copy()
     opening = np.einsum("pij,pj->pi", smoothed(state, young, tensors, weights, sweeps), n)
     free = state.s_low.dat.data_ro < fracture.threshold

@@ -19,6 +19,8 @@ from .settings import Settings
 _DEFAULTS = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-9, "ksp_atol": 0}
 # Below this the profile is the solver's error.
 _NEGLIGIBLE = 1e-6
+# In units of Gc/ε. Stiffening a flank that holds less than this costs under 1% of Gc.
+_AT_REST = 0.01
 
 
 class ProfileSolver:
@@ -30,6 +32,7 @@ class ProfileSolver:
     def __init__(
         self, energy: Energy, supports: Supports, fracture: Fracture, settings: Settings
     ) -> None:
+        self._energy, self._relief = energy, energy.relief
         self.state = state = energy.state
         self._threshold, self._intact = fracture.threshold, supports.intact
         space = state.s.function_space()
@@ -44,10 +47,16 @@ class ProfileSolver:
         self.options.configure(self.ksp)
 
     def solve(self) -> None:
-        low = self.state.s_low.dat.data_ro
+        """The profile gives stiffness back. Round a loaded tip that would do work and drive the
+        crack on, so there the profile waits until the material has been relieved."""
+        state, low = self.state, self.state.s_low.dat.data_ro
         profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
         profile[profile < _NEGLIGIBLE] = 0
-        self.state.profile.dat.data_wo[:] = np.where(low >= self._threshold, low, profile)
+        profile = np.where(low >= self._threshold, low, profile)
+        self._energy.update()
+        taut = (self._relief.array() > _AT_REST) & (state.is_cut.dat.data_ro == 0)
+        taut &= state.cells.mean(state.s_low.dat.data_ro_with_halos) < 1
+        np.copyto(state.profile.dat.data, profile, where=~state.cells.touched_by(taut))
 
     def lend_normals(self, nodes: NDArray) -> None:
         """Give the flagged nodes the nearest crack's normal, if it causes most of their damage."""
