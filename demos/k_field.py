@@ -60,7 +60,7 @@ def williams(psi: float, tilt: float) -> Callable[[Any, Any], Any]:
         cos, sin, whole = ufl.cos(theta / 2), ufl.sin(theta / 2), ufl.cos(theta)
         opening = (kappa - whole) * ufl.as_vector([cos, sin])
         sliding = ufl.as_vector([sin * (kappa + 2 + whole), -cos * (kappa - 2 + whole)])
-        mixed = np.cos(np.radians(psi)) * opening + np.sin(np.radians(psi)) * sliding
+        mixed = opening * np.cos(np.radians(psi)) + sliding * np.sin(np.radians(psi))
         return load * scale * ufl.dot(x, x) ** 0.25 * (axes * mixed)
 
     return displacement

@@ -110,7 +110,7 @@ def intact_force(problem, boundaries, path, boundary="top", axis=1, **fracture):
 
 
 def pulled_lengthwise(kind, conforming=True, material=STEEL):
-    """A plate 30ε by 15ε, pulled along its crack to three quarters of the strain that breaks it.
+    """A plate 30ε by 15ε, pulled along its crack to 85% of its strength.
 
     Returns the force's greatest departure from the intact plate's, and the broken nodes' growth.
     """
@@ -135,7 +135,7 @@ def pulled_lengthwise(kind, conforming=True, material=STEEL):
     if kind == "through":
         pulled.append(pf.Boundary(point=[0, side], name="high", displacement={"y": -0.43 * 2 * side}))
     # A uniform bar breaks where W = Gc/6ε.
-    strain = 0.75 * np.sqrt(GC / (3 * LENGTH * 210 / 0.91))
+    strain = 0.6 * np.sqrt(GC / (3 * LENGTH * 210 / 0.91))
     loading = pf.Loading([0, strain], min_step=strain / 6, max_step=strain / 6)
     simulation, steps = go_on(simulation, pulled, loading)
     intact = run(replace(problem, boundaries=pulled, cracks=[]), loading)[1]

@@ -23,14 +23,21 @@ class _Thresholds(NamedTuple):
     """A cell is cut at the mean damage `cut`, if a crack would release `relief` × Gc/ε there. It is
     mended below the lower damage `mend`, so that the choice cannot cycle."""
 
-    cut: float
-    mend: float
+    cut: NDArray | float
+    mend: NDArray | float
     relief: float
 
 
-# Until it is cut, a cell of the stress rule can only open square to its edges. So that rule cuts
-# sooner, which keeps cracks from following rows of cells.
-_BY_ENERGY, _BY_STRESS = _Thresholds(0.9, 0.7, 1.0), _Thresholds(0.8, 0.5, 0.5)
+def _thresholds(fracture: Fracture, sizes: NDArray) -> _Thresholds:
+    """Until it is cut, a cell of the stress rule can only open square to its edges. So that rule
+    cuts sooner, which keeps cracks from following rows of cells. It stays above the damage beside
+    a crack, about 1 − h/2ε, or the crack would be cut several cells thick."""
+    if not fracture.by_stress:
+        return _Thresholds(0.9, 0.7, 1.0)
+    h = (sizes / fracture.length).clip(1 / 4, 1 / 2)
+    return _Thresholds(1 - 0.4 * h, 1 - h, 0.5)
+
+
 # A uniform bar reaches its strength at this W, in units of Gc/ε.
 _STRENGTH = 1 / 6
 _MOST_CHANGES = 4
@@ -47,7 +54,7 @@ class CutFinder:
 
     def __init__(self, energy: Energy, fracture: Fracture) -> None:
         self.energy, self.state, self.fracture = energy, energy.state, fracture
-        self._thresholds = _BY_STRESS if fracture.by_stress else _BY_ENERGY
+        self._thresholds = _thresholds(fracture, self.state.cells.sizes)
         if fracture.by_stress:
             self._tension = energy.cell_means(
                 lambda part: part.broken.tension * part.length / part.Gc
