@@ -21,7 +21,9 @@ platens = [
 
 tips, pictures = {}, {}
 for degrees in (30, 45, 60):
-    tips[degrees] = tip = 0.14 * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+    tips[degrees] = tip = 0.14 * np.array(
+        [np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]
+    )
     cracks = [pf.Crack([-tip, tip])]
     mesh = pf.rectangle([-0.5, -0.5], [0.5, 0.5], size=0.05, cracks=cracks, crack_size=0.0075)
     problem = pf.Problem(mesh, material, fracture, boundaries=platens, cracks=cracks)

@@ -17,6 +17,8 @@ from .problem.supports import Supports
 from .state import State
 from .unlocking import unlocked_gradient
 
+# A layer of tetrahedra is so jagged that it costs as much as a smooth one of this many widths.
+_JAGGED = {2: 1.0, 3: 1.2}
 _AS_WRITTEN = {"quadrature_degree": 1, "mode": "vanilla"}
 
 
@@ -95,7 +97,7 @@ def _narrowing(state: State, length: float) -> Any:
     It is a tensor, or cracks would prefer to run along cells that are long and thin.
     """
     widths, axes = state.cells.widths()
-    shares = 1 - np.minimum(widths, length) / (2 * length)
+    shares = 1 - np.minimum(_JAGGED[state.dim] * widths, length) / (2 * length)
     factor = fd.Function(fd.TensorFunctionSpace(state.mesh, "DG", 0))
     factor.dat.data_wo[:] = axes * shares[:, None] @ axes.swapaxes(1, 2)
     return factor

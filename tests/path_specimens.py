@@ -27,7 +27,10 @@ def square(lines, boundaries, size=0.05, conforming=True, material=STEEL, zones=
 
 
 def miehe_shear(size=0.05, conforming=True, **options):
-    held = [*grips(displacement={"x": 1, "y": 0}), pf.Boundary(["left", "right"], displacement={"y": 0})]
+    held = [
+        *grips(displacement={"x": 1, "y": 0}),
+        pf.Boundary(["left", "right"], displacement={"y": 0}),
+    ]
     return square([EDGE_CRACK], held, size, conforming, **options)
 
 
@@ -42,24 +45,28 @@ def flaw(degrees, conforming=True, **options):
     return square([[-tip, tip]], platens, conforming=conforming, **options), tip
 
 
-def strip_toughness(size, dim=2, conforming=True, strain=0.003, length=0.025, **fracture):
+def strip_toughness(
+    size, dim=2, conforming=True, strain=0.003, length=0.025, depth=1.2, **fracture
+):
     """G over Gc once a crack has run 10ε along a strip of height 1 between fixed grips.
 
     The strip tears near the given strain. G = W / (1 + 2Wε/Gc), as diffuse damage has taken some W.
     """
     finite = strain > 0.05
     material = (pf.NeoHookean if finite else pf.LinearElastic)(E=2.6, nu=0.3)
-    size, depth = size * length, 1.2 * length
+    size, depth = size * length, depth * length
 
     def energy(load):
         return float(material.respond(np.diag([1, 1 + load]), [0, 1]).W)
 
-    outline = np.array([[0, 0, 0], [1.5, 0, 0], [1.5, 0, depth], [0, 0, depth]]) + [0, 0.002, 0]
+    outline = np.array([[0, 0, 0], [1, 0, 0], [1, 0, depth], [0, 0, depth]]) + [0, 0.002, 0]
     cracks = [pf.Crack(outline[: 2 * dim - 2, :dim])]
-    ahead = pf.Zone([1.4, -3 * length, 0][:dim], [1.5 + 14 * length, 3 * length, depth][:dim], size)
+    ahead = pf.Zone(
+        [1 - 4 * length, -3 * length, 0][:dim], [1 + 14 * length, 3 * length, depth][:dim], size
+    )
     mesh = (pf.rectangle if dim == 2 else pf.box)(
         [0, -0.5, 0][:dim],
-        [3.5, 0.5, depth][:dim],
+        [2.6, 0.5, depth][:dim],
         size=0.1,
         cracks=cracks if conforming else [],
         crack_size=size,
@@ -74,11 +81,13 @@ def strip_toughness(size, dim=2, conforming=True, strain=0.003, length=0.025, **
     Gc = energy(strain)
     model = pf.Fracture(Gc, length, **fracture)
     problem = pf.Problem(mesh, material, model, boundaries=held, cracks=cracks)
-    loading = pf.Loading([0.96 * strain, 1.3 * strain], min_step=strain / 250, max_step=strain / 250)
+    loading = pf.Loading(
+        [0.96 * strain, 1.3 * strain], min_step=strain / 250, max_step=strain / 250
+    )
     simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=size))
 
     def stop_when_running(load, _):
-        if broken_points(simulation)[:, 0].max() > 1.5 + 10 * length:
+        if broken_points(simulation)[:, 0].max() > 1 + 10 * length:
             raise _Running(load)
 
     try:
@@ -133,7 +142,9 @@ def pulled_lengthwise(kind, conforming=True, material=STEEL):
         pf.Boundary(point=[0, -side], name="low", displacement={"y": 0}),
     ]
     if kind == "through":
-        pulled.append(pf.Boundary(point=[0, side], name="high", displacement={"y": -0.43 * 2 * side}))
+        pulled.append(
+            pf.Boundary(point=[0, side], name="high", displacement={"y": -0.43 * 2 * side})
+        )
     # A uniform bar breaks where W = Gc/6ε.
     strain = 0.6 * np.sqrt(GC / (3 * LENGTH * 210 / 0.91))
     loading = pf.Loading([0, strain], min_step=strain / 6, max_step=strain / 6)

@@ -56,7 +56,7 @@ def test_the_kink_in_the_exact_field(psi):
         {"size": 1 / 4},
         {"size": 1 / 2, "strain": 0.2},
         {"size": 1 / 4, "strain": 0.2},
-        {"size": 1 / 2, "dim": 3},
+        {"size": 1 / 2, "dim": 3, "length": 0.04},
     ],
     ids=str,
 )
@@ -113,7 +113,9 @@ def test_a_symmetric_plate_breaks_straight_then_closes_and_slides(conforming):
     stray = max(abs(points[others, 1].mean()) for others in near) / LENGTH
 
     def share(axis, **top):
-        force = forces(go_on(simulation, grips(**top), [0, 1e-2], frozen=axis == 0)[1], axis=axis)[-1]
+        force = forces(go_on(simulation, grips(**top), [0, 1e-2], frozen=axis == 0)[1], axis=axis)[
+            -1
+        ]
         return force / intact_force(problem, grips(**top), [0, 1e-2], axis=axis, frozen=axis == 0)
 
     held, free = share(1, displacement={"x": 0, "y": -0.1}), share(1, displacement={"y": -0.1})
@@ -151,7 +153,9 @@ def test_a_crack_joins_another_at_right_angles(conforming):
     simulation, _ = run(square(lines, grips(), conforming=conforming), [0, 0.008])
     points = broken_points(simulation)
     between = np.sort(points[(np.abs(points[:, 1]) < 0.1) & (points[:, 0] < 0.21), 0])
-    print(f"the longest gap on the way to the other crack is {np.diff(between).max() / LENGTH:.1f}ε")
+    print(
+        f"the longest gap on the way to the other crack is {np.diff(between).max() / LENGTH:.1f}ε"
+    )
     # Neighbouring nodes are up to 3ε/4 apart.
     assert between[-1] > 0.195 and np.diff(between).max() < 0.75 * LENGTH
 

@@ -52,7 +52,8 @@ def test_a_stored_run_goes_on(tmp_path, version):
 
 
 @pytest.mark.parametrize(
-    ("version", "model", "other"), [(1, ("energy", False), "stress"), (2, ("stress", True), "energy")]
+    ("version", "model", "other"),
+    [(1, ("energy", False), "stress"), (2, ("stress", True), "energy")],
 )
 def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
     shutil.unpack_archive(STORED / f"format_{version}.zip", tmp_path)

@@ -7,8 +7,8 @@ from pathlib import Path
 import firedrake as fd
 import numpy as np
 import pytest
-from studies import PAPERS_MODEL
 from specimens import GC, RUBBER, assert_same_table, cracked_square, run, table
+from studies import PAPERS_MODEL
 
 import firedrake_pf as pf
 from firedrake_pf.solvers import cuts
@@ -62,7 +62,9 @@ def history(keys):
         pf.Boundary(4, name="top", displacement={"x": 0.3, "y": 1}),
     ]
     fracture, cracks = pf.Fracture(GC, 0.12, **keys), [pf.Crack([[0, 0.5], [0.4, 0.5]])]
-    problem = pf.Problem(fd.UnitSquareMesh(15, 15), RUBBER, fracture, boundaries=held, cracks=cracks)
+    problem = pf.Problem(
+        fd.UnitSquareMesh(15, 15), RUBBER, fracture, boundaries=held, cracks=cracks
+    )
     loading = pf.Loading([0, 0.02, -0.004], min_step=0.004, max_step=0.004)
     return table(run(problem, loading, refine=False)[1])
 

@@ -99,7 +99,9 @@ class IsotropicMaterial(Material):
             T, S, free = (
                 ufl.conditional(twice, strut, plate)
                 for strut, plate in zip(
-                    (least + area, ufl.sqrt(least * area), ufl.sqrt(area)), (T, S, free), strict=True
+                    (least + area, ufl.sqrt(least * area), ufl.sqrt(area)),
+                    (T, S, free),
+                    strict=True,
                 )
             )
         opened = ufl.conditional(ufl.lt(least, 1), self._unslid_energy(T, S, free, dim), 0)

@@ -50,7 +50,9 @@ class RelaxedStrain:
         order, identity = VOIGT_ORDER[dim], ufl.Identity(dim)
         self._rows, self._columns = np.transpose(order)
         self._count = np.where(self._rows == self._columns, 1.0, 2.0)
-        self._entry = [[order.index((min(i, j), max(i, j))) for j in range(dim)] for i in range(dim)]
+        self._entry = [
+            [order.index((min(i, j), max(i, j))) for j in range(dim)] for i in range(dim)
+        ]
 
         strain = ufl.sym(F) - identity if small_strain else (F.T * F - identity) / 2
         self._state = Sampler(cells, [strain, 1.0 if small_strain else ufl.det(F)])

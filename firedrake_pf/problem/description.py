@@ -68,7 +68,9 @@ class Fracture:
             rule = choice("orientation", self.orientation, ("stress", "energy"))
             object.__setattr__(self, "orientation", rule)
         if not isinstance(self.mesh_correction, bool | None):
-            raise InputError(f"mesh_correction must be true or false, not {self.mesh_correction!r}.")
+            raise InputError(
+                f"mesh_correction must be true or false, not {self.mesh_correction!r}."
+            )
         if self.non_negative and self.orientation == "stress":
             raise InputError(
                 'non_negative cannot be combined with orientation = "stress", under which no '

@@ -36,8 +36,12 @@ class Alternation:
         self.damage = DamageSolver(energy, supports, settings)
         turns = fracture.by_energy and not fracture.frozen
         self.normal = NormalSolver(energy, fracture, settings) if turns else None
-        self.profile = ProfileSolver(energy, supports, fracture, settings) if fracture.by_stress else None
-        self.cuts = CutFinder(energy, fracture) if fracture.unlocked and not fracture.frozen else None
+        self.profile = (
+            ProfileSolver(energy, supports, fracture, settings) if fracture.by_stress else None
+        )
+        self.cuts = (
+            CutFinder(energy, fracture) if fracture.unlocked and not fracture.frozen else None
+        )
 
     def predict(self, held_values: NDArray) -> None:
         """Make a starting point for a new load, from an accepted state."""
@@ -124,7 +128,9 @@ class Alternation:
         """The choices that the last minimisation left open, and the energy at stake in each."""
         doubts = {}
         if self.normal:
-            doubts["the normals found no descent, though the energy has a slope"] = self.normal.missed
+            doubts["the normals found no descent, though the energy has a slope"] = (
+                self.normal.missed
+            )
         if self.cuts:
             doubts["the cut of some cells kept changing, and was held"] = self.cuts.held_energy()
         return doubts

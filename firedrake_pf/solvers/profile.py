@@ -91,6 +91,8 @@ class ProfileSolver:
                 self.ksp.solve(b, x)
             if (reason := self.ksp.getConvergedReason()) < 0:
                 cause = reason_name(PETSc.KSP.ConvergedReason, reason)
-                raise ConvergenceError(f"the linear solver for the cracks' profile failed ({cause})")
+                raise ConvergenceError(
+                    f"the linear solver for the cracks' profile failed ({cause})"
+                )
             spread[~held, i, j] = spread[~held, j, i] = x.array_r[~held]
         return spread
