@@ -1,4 +1,4 @@
-"""A closed flaw slides under compression, and wing cracks leave its tips and turn along the load."""
+"""A closed flaw slides under compression. Wing cracks leave its tips, and turn along the load."""
 
 import argparse
 from pathlib import Path
@@ -19,15 +19,13 @@ platens = [
     pf.Boundary(point=[0, -0.5], name="pin", displacement={"x": 0}),
 ]
 
-tips, pictures = {}, {}
-for degrees in (30, 45, 60):
-    tips[degrees] = tip = 0.14 * np.array(
-        [np.cos(np.radians(degrees)), np.sin(np.radians(degrees))]
-    )
+pictures = {}
+for degrees, shortening in ((30, 0.025), (45, 0.03), (60, 0.045)):
+    tip = 0.14 * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     cracks = [pf.Crack([-tip, tip])]
     mesh = pf.rectangle([-0.5, -0.5], [0.5, 0.5], size=0.05, cracks=cracks, crack_size=0.0075)
     problem = pf.Problem(mesh, material, fracture, boundaries=platens, cracks=cracks)
-    simulation = pf.Simulation(problem, pf.Loading([0, 0.025]))
+    simulation = pf.Simulation(problem, pf.Loading([0, shortening]))
     list(pf.record(simulation, out / str(degrees), overwrite=True))
     pictures[degrees] = pf.plotting.snapshot(simulation)
 

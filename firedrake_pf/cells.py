@@ -41,7 +41,7 @@ class Cells:
         return (self.volumes / regular) ** (1 / self.dim)
 
     def widths(self) -> tuple[NDArray, NDArray]:
-        """Each cell's principal widths, and their axes as columns: the thickness of a crack in it."""
+        """Each cell's principal widths, and their axes as columns."""
         corners = self.points[self.nodes]
         corners = corners - corners.mean(1, keepdims=True)
         moments, axes = np.linalg.eigh(2 * corners.swapaxes(1, 2) @ corners)

@@ -56,6 +56,10 @@ class _MeshTooCoarse(Exception):
     pass
 
 
+class _Runaway(Exception):
+    pass
+
+
 class Simulation:
     """Checks a problem at once, and solves it as the user loops over `steps()`."""
 
@@ -184,8 +188,14 @@ class Simulation:
         while True:
             try:
                 self._solve(stepper.target, 1.0, limited=not stepper.at_floor)
+                self._watch_for_runaway()
             except _StepTooLong:
                 stepper.shrink(failed=False)
+            except _Runaway:
+                raise ConvergenceError(
+                    f"no solution beyond load {stepper.load:g}: the body breaks apart under the "
+                    "applied forces. Prescribe displacements to follow it past its peak load."
+                ) from None
             except ConvergenceError as error:
                 if not stepper.shrink(failed=True):
                     raise ConvergenceError(
@@ -193,7 +203,6 @@ class Simulation:
                         f"{stepper.target - stepper.load:.3g}: {error}"
                     ) from None
             else:
-                self._refuse_runaway()
                 turned = stepper.accept(self._excess())
                 return self._record(stepper.load, turned)
 
@@ -206,6 +215,8 @@ class Simulation:
                 self._listener(load, self._alternations)
             if limited and self._excess() > 1:
                 raise _StepTooLong
+            if not limited and self._memory["step"] >= 0:
+                self._watch_for_runaway()
             if self._refiner.enabled and len(self._hot_spots()):
                 raise _MeshTooCoarse
 
@@ -247,16 +258,13 @@ class Simulation:
             elastic = max(elastic, energy.elastic_value())
         return self._stepper.excess(damage, surface / elastic if elastic > 0 else 0.0)
 
-    def _refuse_runaway(self) -> None:
+    def _watch_for_runaway(self) -> None:
         """Only η holds a body that has broken under applied forces: that is no equilibrium."""
         body = self._body
         if body.supports.work is not None and body.measures.hangs_by_residual_stiffness(
             body.solver.displacement.forces.array()
         ):
-            raise ConvergenceError(
-                f"no solution beyond load {self._stepper.load:g}: the body breaks apart under the "
-                "applied forces. Prescribe displacements to follow it past its peak load."
-            )
+            raise _Runaway
 
     def _warn_of_sliding(self, load: float) -> None:
         if not self._slid and self._body.measures.has_slid_beyond(2 * self.problem.fracture.length):

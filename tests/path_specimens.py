@@ -59,7 +59,7 @@ def strip_toughness(
     def energy(load):
         return float(material.respond(np.diag([1, 1 + load]), [0, 1]).W)
 
-    outline = np.array([[0, 0, 0], [1, 0, 0], [1, 0, depth], [0, 0, depth]]) + [0, 0.002, 0]
+    outline = np.array([[0, 0.002, 0], [1, 0.002, 0], [1, 0.002, depth], [0, 0.002, depth]])
     cracks = [pf.Crack(outline[: 2 * dim - 2, :dim])]
     ahead = pf.Zone(
         [1 - 4 * length, -3 * length, 0][:dim], [1 + 14 * length, 3 * length, depth][:dim], size

@@ -97,9 +97,12 @@ class TestTaylor:
         def hessian():
             return solver.tangent.assemble() / solver.tangent.scale
 
-        assert_second_order(
-            taylor_test(body, body.state.u, solver.forces.array, hessian, random)[0]
-        )
+        remainder, size = taylor_test(body, body.state.u, solver.forces.array, hessian, random)
+        if material is STEEL and strain < 0:
+            # With no tension anywhere, this energy is quadratic.
+            assert np.linalg.norm(remainder(STEPS[0])) < 1e-12 * size
+        else:
+            assert_second_order(remainder)
 
     @pytest.mark.parametrize("rule", ["energy", "stress"])
     def test_damage(self, dim, strain, rule):

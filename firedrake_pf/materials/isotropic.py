@@ -57,7 +57,7 @@ class IsotropicMaterial(Material):
         return None
 
     def _free_area(self, stretch: Expr) -> Expr | None:
-        """The stretch of the section's area under uniaxial stress in 3D, if it has a closed form."""
+        """The stretch of the section under uniaxial stress in 3D, if it has a closed form."""
         return None
 
     def _unslid_energy(self, T: Expr, S: Expr, a: Expr, dim: int) -> Expr:
@@ -91,19 +91,14 @@ class IsotropicMaterial(Material):
         dim, C = F.ufl_shape[0], F.T * F
         greatest, least, update = extreme_eigenvalues(C, cells)
         T, S = ufl.tr(C) - greatest, ufl.det(F) / ufl.sqrt(greatest)
-        free = self._free_stretch(T, S)
+        free: Expr = self._free_stretch(T, S)
         is_open = ufl.gt(ufl.sqrt(greatest), free + CLOSURE_MARGIN)
         if dim == 3:
-            area = self._free_area(ufl.sqrt(least))
+            area: Expr = self._free_area(ufl.sqrt(least))
             twice = ufl.gt(T - least, area)
-            T, S, free = (
-                ufl.conditional(twice, strut, plate)
-                for strut, plate in zip(
-                    (least + area, ufl.sqrt(least * area), ufl.sqrt(area)),
-                    (T, S, free),
-                    strict=True,
-                )
-            )
+            T = ufl.conditional(twice, least + area, T)
+            S = ufl.conditional(twice, ufl.sqrt(least * area), S)
+            free = ufl.conditional(twice, ufl.sqrt(area), free)
         opened = ufl.conditional(ufl.lt(least, 1), self._unslid_energy(T, S, free, dim), 0)
         Wd = ufl.conditional(is_open, opened, self.energy(F))
         return CrackEnergy(Wd, indicator(is_open), update)

@@ -37,7 +37,7 @@ def extreme_eigenvalues(matrix: Expr, cells: Cells) -> Extremes:
 
     def update() -> None:
         (values,) = sample()
-        cells.require(np.isfinite(values).all(axis=(1, 2)), INVERTED)
+        cells.require(np.isfinite(values.sum(axis=(1, 2))), INVERTED)
         x, vectors = np.linalg.eigh(values)
         cells.write(axes, vectors.swapaxes(1, 2))
         cells.write(inverse_gaps, 1 / np.maximum(x[:, [1, 2, 2]] - x[:, [0, 0, 1]], CLOSURE_MARGIN))

@@ -97,7 +97,8 @@ class _Run:
         study.require_same(header.study, self.study, str(self.path))
         if (begun := problem.fracture.resolved()) != self.simulation.problem.fracture.resolved():
             self.progress.say(
-                f'This run keeps the model that it began with: orientation = "{begun.orientation}", '
+                f"This run keeps the model that it began with: "
+                f'orientation = "{begun.orientation}", '
                 f"mesh_correction = {str(begun.mesh_correction).lower()}."
             )
         self.simulation.problem = problem

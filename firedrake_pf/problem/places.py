@@ -49,7 +49,9 @@ def locate(boundary: Boundary, label: str, state: State) -> Place:
             ids.update(info.boundary_ids(tag))
     if not ids:
         return Place(label, owned)
-    nodes[state.cells.nodal_space.boundary_nodes(tuple(sorted(ids)))] = True
+    # One by one: given several, Firedrake finds no nodes on a rank that lacks any one of them.
+    for number in sorted(ids):
+        nodes[state.cells.nodal_space.boundary_nodes(number)] = True
     return Place(label, owned, 1, ufl.ds(tuple(sorted(ids)), domain=state.mesh, degree=1))
 
 

@@ -27,7 +27,7 @@ _FORMULA_DEGREE = 4
 
 @dataclass(frozen=True)
 class _Hold:
-    """One boundary's displacement: numbers that follow the load, those that do not, and a formula."""
+    """One boundary's displacement: numbers that follow the load, constant ones, and a formula."""
 
     label: str
     where: NDArray
