@@ -154,10 +154,10 @@ def pulled_lengthwise(kind, conforming=True, material=STEEL):
     return loss[np.abs(loss).argmax()], len(broken_points(simulation)) / len(before) - 1
 
 
-def inclined_penny(radius=0.2, length=0.04):
+def inclined_penny(radius=0.2, length=0.05, size=0.035):
     """Half of a block that is pulled along z, with a disc crack whose normal is (1, 0, 1)."""
     cracks = [pf.Crack.disc(center=[0, 0, 0], normal=[1, 0, 1], radius=radius)]
-    mesh = pf.box([-0.5, 0, -0.35], [0.5, 0.5, 0.35], size=0.14, cracks=cracks, crack_size=0.03)
+    mesh = pf.box([-0.35, 0, -0.35], [0.35, 0.3, 0.35], size=0.14, cracks=cracks, crack_size=size)
     held = [
         pf.Boundary("bottom", displacement={"y": 0}),
         *(
@@ -167,4 +167,4 @@ def inclined_penny(radius=0.2, length=0.04):
     ]
     material, fracture = pf.LinearElastic(E=1.0, nu=0.3), pf.Fracture(1e-4, length)
     problem = pf.Problem(mesh, material, fracture, boundaries=held, cracks=cracks)
-    return problem, pf.Loading([0, 0.016], min_step=0.002), pf.Settings(crack_size=0.03)
+    return problem, pf.Loading([0, 0.016], min_step=0.002), pf.Settings(crack_size=size)
