@@ -31,8 +31,13 @@ mesh = pf.rectangle(
     holes=[pf.Hole([0, 0], 0.1)],
     cracks=cracks,
     crack_size=0.0075,
+    # The eight tips compete, so each gets the same cells.
+    zones=[pf.Zone([-0.2, -0.2], [0.2, 0.2], 0.0075)],
 )
-sides = [pf.Boundary(side, affine=np.eye(2)) for side in ("left", "right", "bottom", "top")]
+# A crack that reached a clamped side would peel the body off it.
+sides = [
+    pf.Boundary(side, affine=np.eye(2), no_damage=0.02) for side in ("left", "right", "bottom", "top")
+]
 problem = pf.Problem(mesh, material, fracture, boundaries=sides, cracks=cracks)
 simulation = pf.Simulation(problem, pf.Loading([0, -0.002, 0.0063, -0.002]))
 

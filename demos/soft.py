@@ -21,7 +21,7 @@ grips = [
 ]
 material = pf.NeoHookean(mu=1.0, lmbda=0.0)
 problem = pf.Problem(
-    mesh, material, pf.Fracture(Gc=0.11, length=0.02), boundaries=grips, cracks=cracks
+    mesh, material, pf.Fracture(Gc=0.14, length=0.02), boundaries=grips, cracks=cracks
 )
 simulation = pf.Simulation(problem, pf.Loading([0, 0.8], min_step=0.005))
 

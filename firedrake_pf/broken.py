@@ -20,6 +20,7 @@ class Broken:
     open: 1 where its cracks are open.
     laws: the crack energies in these.
     tension: the energy of the tension along a crack, which a second crack would release.
+    across: the energy that the crack itself would release by running into the cell.
     """
 
     energy: Any
@@ -27,6 +28,7 @@ class Broken:
     open: Any
     laws: list[CrackEnergy]
     tension: Any = 0
+    across: Any = 0
 
 
 def by_energy(kind: str, region: Region, F: Any, g: Any, state: State) -> Broken:
@@ -56,6 +58,7 @@ def by_stress(region: Region, F: Any, W: Any, g: Any, g_at_rest: Any, state: Sta
         open=ufl.conditional(in_crack, crack.open, loose.open),
         laws=[crack, loose],
         tension=crack.Wd - loose.Wd,
+        across=W - crack.Wd,
     )
 
 

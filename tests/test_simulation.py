@@ -18,7 +18,6 @@ from specimens import (
     run,
     table,
 )
-from studies import PAPERS_MODEL
 
 import firedrake_pf as pf
 
@@ -73,15 +72,10 @@ def test_steps_hit_the_turning_points_and_shrink_at_failure(cycle):
     assert len(steps) < 80
 
 
-@pytest.mark.parametrize(
-    ("model", "scatter"), [(PAPERS_MODEL, 0.02), ({}, 0.03)], ids=["paper", "default"]
-)
-def test_refinement_gives_the_result_of_a_fine_mesh(cycle, model, scatter):
-    """The default model has a sharper tip, so its peak depends more on the cells there."""
-    simulation, steps = run(cracked_square(0.2, **model), CYCLE) if model else cycle
-    fine = run(cracked_square(**model), CYCLE, refine=False)[1]
+def test_refinement_gives_the_result_of_a_fine_mesh(cycle):
+    (simulation, steps), fine = cycle, run(cracked_square(), CYCLE, refine=False)[1]
     assert steps[-1].cells > steps[0].cells
-    assert forces(steps).max() == pytest.approx(forces(fine).max(), rel=scatter)
+    assert forces(steps).max() == pytest.approx(forces(fine).max(), rel=0.02)
     assert steps[-1].surface_energy == pytest.approx(fine[-1].surface_energy, rel=0.05)
     cells = simulation._body.state.cells
     assert cells.sizes[cells.mean(damage_of(simulation)) > 0.5].max() <= 1.5 * LENGTH / 2

@@ -19,8 +19,12 @@ from .settings import Settings
 _DEFAULTS = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-9, "ksp_atol": 0}
 # Below this the profile is the solver's error.
 _NEGLIGIBLE = 1e-6
+# The profile at the edge of a crack's flanks, 3ε or 4ε away.
+_FLANK = 0.01
 # In units of Gc/ε. Stiffening a flank that holds less than this costs under 1% of Gc.
 _AT_REST = 0.01
+# A tip that is about to grow holds this much at 2ε or 3ε ahead.
+_LOADED = 0.03
 
 
 class ProfileSolver:
@@ -32,8 +36,11 @@ class ProfileSolver:
     def __init__(
         self, energy: Energy, supports: Supports, fracture: Fracture, settings: Settings
     ) -> None:
-        self._energy, self._relief = energy, energy.relief
+        self._energy = energy
         self.state = state = energy.state
+        self._across = energy.cell_means(
+            lambda part: part.broken.across * part.length / part.Gc
+        )
         self._threshold, self._intact = fracture.threshold, supports.intact
         space = state.s.function_space()
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))
@@ -47,22 +54,24 @@ class ProfileSolver:
         self.options.configure(self.ksp)
 
     def solve(self) -> None:
-        """The profile gives stiffness back. Round a loaded tip that would do work and drive the
-        crack on, so there the profile waits until the material has been relieved."""
-        state, low = self.state, self.state.s_low.dat.data_ro
+        """Renew the profile where that does no work, and drop it round tips that are loaded."""
+        state, cells, low = self.state, self.state.cells, self.state.s_low.dat.data_ro
         profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
         profile[profile < _NEGLIGIBLE] = 0
         profile = np.where(low >= self._threshold, low, profile)
+
         self._energy.update()
-        taut = (self._relief.array() > _AT_REST) & (state.is_cut.dat.data_ro == 0)
-        taut &= state.cells.mean(state.s_low.dat.data_ro_with_halos) < 1
-        np.copyto(state.profile.dat.data, profile, where=~state.cells.touched_by(taut))
+        flank = state.is_cut.dat.data_ro == 0
+        flank &= cells.mean(state.s_low.dat.data_ro_with_halos) < 1
+        relief, across = flank * self._energy.relief.array(), flank * self._across.array()
+        np.copyto(state.profile.dat.data, profile, where=~cells.touched_by(relief > _AT_REST))
+        state.profile.dat.data[cells.touched_by(across > np.maximum(relief / 2, _LOADED))] = 0
 
     def lend_normals(self, nodes: NDArray) -> None:
-        """Give the flagged nodes the nearest crack's normal, if it causes most of their damage."""
+        """Give the flagged nodes the nearest crack's normal, if they are on its flanks."""
         state, spread = self.state, self._spread_cracks()
         n = state.n.dat.data_ro.copy()
-        nodes = nodes & (2 * np.einsum("pii->p", spread) > state.s.dat.data_ro + _NEGLIGIBLE)
+        nodes = nodes & (np.einsum("pii->p", spread) > _FLANK)
         n[nodes] = leading_direction(spread[nodes])
         state.turn(n)
 
