@@ -36,7 +36,8 @@ mesh = pf.rectangle(
 )
 # A crack that reached a clamped side would peel the body off it.
 sides = [
-    pf.Boundary(side, affine=np.eye(2), no_damage=0.02) for side in ("left", "right", "bottom", "top")
+    pf.Boundary(side, affine=np.eye(2), no_damage=0.02)
+    for side in ("left", "right", "bottom", "top")
 ]
 problem = pf.Problem(mesh, material, fracture, boundaries=sides, cracks=cracks)
 simulation = pf.Simulation(problem, pf.Loading([0, -0.002, 0.0063, -0.002]))

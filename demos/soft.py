@@ -23,7 +23,7 @@ material = pf.NeoHookean(mu=1.0, lmbda=0.0)
 problem = pf.Problem(
     mesh, material, pf.Fracture(Gc=0.14, length=0.02), boundaries=grips, cracks=cracks
 )
-simulation = pf.Simulation(problem, pf.Loading([0, 0.8], min_step=0.005))
+simulation = pf.Simulation(problem, pf.Loading([0, 0.9], min_step=0.005))
 
 steps, pictures = [], []
 for step in pf.record(simulation, out, overwrite=True):

@@ -20,7 +20,7 @@ platens = [
 ]
 
 pictures = {}
-for degrees, shortening in ((30, 0.025), (45, 0.03), (60, 0.045)):
+for degrees, shortening in ((30, 0.025), (45, 0.03), (60, 0.038)):
     tip = 0.14 * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     cracks = [pf.Crack([-tip, tip])]
     mesh = pf.rectangle([-0.5, -0.5], [0.5, 0.5], size=0.05, cracks=cracks, crack_size=0.0075)

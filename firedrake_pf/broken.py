@@ -9,7 +9,7 @@ from .materials import CrackEnergy, crack_energy, no_tension_energy
 from .problem.regions import Region
 from .state import TORN, State
 
-# A profile this near to 1 is that of a cell whose nodes are all broken.
+# A mean damage this near to 1 is that of a cell whose nodes are all broken.
 _NOTHING_LEFT = 1e-9
 
 
@@ -49,7 +49,7 @@ def by_stress(region: Region, F: Any, W: Any, g: Any, g_at_rest: Any, state: Sta
     unslid = F - ufl.conditional(is_cut, 1, 0) * ufl.outer(_slip(F, n, material.small_strain), n)
     loose = no_tension_energy(material, unslid, state.mesh, region.ids)
 
-    in_crack = ufl.And(ufl.Or(is_cut, ufl.lt(left, _NOTHING_LEFT)), ufl.Not(is_torn))
+    in_crack = ufl.And(ufl.Or(is_cut, ufl.lt(1 - state.s_low, _NOTHING_LEFT)), ufl.Not(is_torn))
     given_back = (1 - g_at_rest) * (1 - state.s) / ufl.max_value(left, _NOTHING_LEFT)
     w = ufl.conditional(is_cut, 0, given_back)
     return Broken(

@@ -60,6 +60,19 @@ def test_shear(demo):
     assert constrained > 1.1 * free and runs["d ≥ 0"][1][1].fields["d"].min() >= 0
 
 
+def test_kink(demo):
+    kinks = demo("kink", "--every", "90")["kinks"]
+    (_, by_stress), (_, by_energy) = kinks["stress"], kinks["energy"]
+    print(f"the energy rule kinks by {by_energy.angle:.0f}° at K/KIc = {by_energy.load:.2f}")
+    assert by_stress.angle > by_energy.angle + 20 and by_stress.load < 0.8 * by_energy.load
+
+
+def test_wing(demo):
+    for degrees, picture in demo("wing")["pictures"].items():
+        x, y = np.abs(broken(picture)).max(0)
+        assert y > 0.14 * np.sin(np.radians(degrees)) + 0.1 and x < 0.14
+
+
 def test_penny(demo):
     found = demo("penny")
     before, after = (broken(picture) for picture in found["pictures"][:2])

@@ -38,9 +38,7 @@ class ProfileSolver:
     ) -> None:
         self._energy = energy
         self.state = state = energy.state
-        self._across = energy.cell_means(
-            lambda part: part.broken.across * part.length / part.Gc
-        )
+        self._across = energy.cell_means(lambda part: part.broken.across * part.length / part.Gc)
         self._threshold, self._intact = fracture.threshold, supports.intact
         space = state.s.function_space()
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))
@@ -58,7 +56,7 @@ class ProfileSolver:
         state, cells, low = self.state, self.state.cells, self.state.s_low.dat.data_ro
         profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
         profile[profile < _NEGLIGIBLE] = 0
-        profile = np.where(low >= self._threshold, low, profile)
+        profile = np.where(self._in_cracks(), low, profile)
 
         self._energy.update()
         flank = state.is_cut.dat.data_ro == 0
@@ -75,10 +73,16 @@ class ProfileSolver:
         n[nodes] = leading_direction(spread[nodes])
         state.turn(n)
 
+    def _in_cracks(self) -> NDArray:
+        """The broken nodes of cells that can open. A mere line of broken nodes needs its flanks."""
+        state, cells = self.state, self.state.cells
+        broken = state.s_low.dat.data_ro >= self._threshold
+        return broken & cells.touched_by((state.is_cut.dat.data_ro > 0) | ~cells.touching(~broken))
+
     def _spread_cracks(self) -> NDArray:
         """s₀ n ⊗ n at each node."""
         state, low = self.state, self.state.s_low.dat.data_ro
-        broken = low >= self._threshold
+        broken = self._in_cracks()
         sources = (broken * low)[:, None, None] * outer(state.n.dat.data_ro)
         if self._sources is None or global_any(state.comm, sources != self._sources):
             self._spread, self._sources = self._extended(sources, broken | self._intact), sources
