@@ -120,6 +120,9 @@ class Alternation:
         if self.fracture.irreversibility == "monotone":
             low[:] = s
         else:
+            if self.fracture.by_stress:
+                # A crack that has opened does not heal, or its faces would stick when closed.
+                np.copyto(low, s, where=state.cells.touched_by(state.is_cut.dat.data_ro > 0))
             low[s >= self.fracture.threshold] = 1
         if self.profile:
             self.profile.lend_normals(free & (s < self.fracture.threshold))

@@ -74,10 +74,10 @@ class ProfileSolver:
         state.turn(n)
 
     def _in_cracks(self) -> NDArray:
-        """The broken nodes of cells that can open. A mere line of broken nodes needs its flanks."""
+        """The nodes of cut or broken cells. A mere line of broken nodes needs its flanks."""
         state, cells = self.state, self.state.cells
         broken = state.s_low.dat.data_ro >= self._threshold
-        return broken & cells.touched_by((state.is_cut.dat.data_ro > 0) | ~cells.touching(~broken))
+        return cells.touched_by((state.is_cut.dat.data_ro > 0) | ~cells.touching(~broken))
 
     def _spread_cracks(self) -> NDArray:
         """s₀ n ⊗ n at each node."""

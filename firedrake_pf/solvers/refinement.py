@@ -95,7 +95,9 @@ class Refiner:
             between = np.abs(outer(moved["n"]) - N).max((1, 2), initial=0) > 1e-14
             moved["n"][between] = admissible(leading_direction(N[between]), self.problem.fracture)
             if self.problem.fracture.irreversibility == "threshold":
-                moved["s_low"] = np.where(moved["s_low"] > 1 - 1e-12, 1.0, 0.0)
+                # The stress rule also keeps the lesser damage of cut cells.
+                keeps = self.problem.fracture.by_stress & new.cells.touched_by(moved["is_cut"] > 0)
+                moved["s_low"] = np.where(moved["s_low"] > 1 - 1e-12, 1.0, keeps * moved["s_low"])
             moved["s"] = np.maximum(moved["s"], moved["s_low"])
             carried.append(moved)
         return carried
