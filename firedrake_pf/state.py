@@ -23,7 +23,7 @@ class State:
     cell_gap: how far that direction's eigenvalue leads; 1 where the cell's normals agree.
     cut_m, cut_k: how a crack cuts each cell (see `unlocking`); cut_k is zero in other cells.
     is_cut: 0, or in those cells FOUND, GIVEN by an initial crack, or TORN by a second crack.
-    profile: the damage that the broken nodes alone would cause; zero under the energy rule.
+    profile: the damage that the cracks alone would cause; zero under the energy rule.
     """
 
     # With these a state is complete: the others follow from n.

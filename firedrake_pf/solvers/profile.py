@@ -1,4 +1,4 @@
-"""Finds the damage that the broken nodes alone would cause, and spreads their normals with it."""
+"""Finds the damage that the cracks alone would cause, and spreads their normals with it."""
 
 import firedrake as fd
 import numpy as np
@@ -28,7 +28,7 @@ _LOADED = 0.03
 
 
 class ProfileSolver:
-    """Minimises the surface energy alone for each entry of s n ⊗ n, held at the broken nodes.
+    """Minimises the surface energy alone for each entry of s n ⊗ n, held in the cracks.
 
     The trace of the result is the profile, and its leading direction the nearest crack's normal.
     """
