@@ -17,7 +17,8 @@ from firedrake_pf.unlocking import cut_vectors
 
 DIMENSIONS = [2, pytest.param(3, marks=pytest.mark.verify)]
 STEEL, SOFT = pf.LinearElastic(E=2.6, nu=0.3), pf.Hyperelastic(RUBBER.energy)
-STEPS = 1e-3 / 2.0 ** np.arange(4)
+# Short enough that no cell opens or closes on the way.
+STEPS = 5e-4 / 2.0 ** np.arange(4)
 
 
 def body_on(mesh, material=RUBBER, rule="energy", **settings):
