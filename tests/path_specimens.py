@@ -1,5 +1,6 @@
 """Specimens whose cracks have a known path or load, and the measurements on them."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -168,3 +169,16 @@ def inclined_penny(radius=0.2, length=0.05, size=0.035):
     material, fracture = pf.LinearElastic(E=1.0, nu=0.3), pf.Fracture(1e-4, length)
     problem = pf.Problem(mesh, material, fracture, boundaries=held, cracks=cracks)
     return problem, pf.Loading([0, 0.016], min_step=0.002), pf.Settings(crack_size=size)
+
+
+def penny_run():
+    simulation = pf.Simulation(*inclined_penny())
+    steps = list(simulation.steps())
+    energies = [(step.elastic_energy, step.surface_energy) for step in steps]
+    return np.column_stack([forces(steps, "front", 2), energies]), broken_points(simulation)
+
+
+if __name__ == "__main__":
+    history, points = penny_run()
+    if pf.rectangle([0, 0], [1, 1], size=1).comm.rank == 0:
+        np.savez(sys.argv[1], history=history, points=points)

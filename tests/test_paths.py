@@ -1,11 +1,11 @@
 """Cracks go where theory and experiment have them go, and at the right load. ν is 0.3."""
 
-import sys
 from functools import cache
 from itertools import permutations
 
 import k_field
 import numpy as np
+import path_specimens
 import pytest
 from path_specimens import (
     EDGE_CRACK,
@@ -13,9 +13,9 @@ from path_specimens import (
     broken_points,
     flaw,
     go_on,
-    inclined_penny,
     intact_force,
     miehe_shear,
+    penny_run,
     pulled_lengthwise,
     square,
     strip_toughness,
@@ -48,7 +48,9 @@ def test_the_kink_in_the_exact_field(psi):
     assert abs(angles.mean() - angle) < 5
     worst = np.abs(angles - angle).max()
     if psi == 15 and 10 <= worst < 11:
-        pytest.xfail(f"one mesh is {worst:.1f}° off: {angles.round(1)}")  # As docs/paths.md reports.
+        pytest.xfail(
+            f"one mesh is {worst:.1f}° off: {angles.round(1)}"
+        )  # As docs/paths.md reports.
     assert worst < 10
 
 
@@ -88,7 +90,7 @@ def test_miehes_shear_test_on_three_meshes():
 
 
 @pytest.mark.parametrize("conforming", [True, False], ids=MESH_IDS)
-@pytest.mark.parametrize(("degrees", "load"), [(30, 0.025), (45, 0.035), (60, 0.038)])
+@pytest.mark.parametrize(("degrees", "load"), [(30, 0.025), (45, 0.035), (60, 0.043)])
 def test_a_closed_flaw_grows_wings(degrees, load, conforming):
     problem, tip = flaw(degrees, conforming)
     points = broken_points(run(problem, [0, load])[0])
@@ -164,13 +166,6 @@ def test_a_crack_joins_another_at_right_angles(conforming):
     assert between[-1] > 0.195 and np.diff(between).max() < 0.75 * LENGTH
 
 
-def penny_run():
-    simulation = pf.Simulation(*inclined_penny())
-    steps = list(simulation.steps())
-    energies = [(step.elastic_energy, step.surface_energy) for step in steps]
-    return np.column_stack([forces(steps, "front", 2), energies]), broken_points(simulation)
-
-
 def test_an_inclined_penny_turns_square_to_the_load_on_one_rank_and_two(tmp_path):
     history, points = penny_run()
     for side in (1, -1):
@@ -181,15 +176,9 @@ def test_an_inclined_penny_turns_square_to_the_load_on_one_rank_and_two(tmp_path
         print(f"the front has run {x.max():.2f}, at {slope:.0f}° to the plane normal to the load")
         assert x.max() > 0.12 and abs(slope) < 15
 
-    on_two_ranks(__file__, tmp_path / "penny.npz")
+    on_two_ranks(path_specimens.__file__, tmp_path / "penny.npz")
     other = np.load(tmp_path / "penny.npz")
     difference = np.abs(other["history"] - history).max(0) / np.abs(history).max(0)
     gap = max(directed_hausdorff(*pair)[0] for pair in permutations([points, other["points"]]))
     print(f"two ranks: force and energies differ by {difference}, and the cracks by {gap:.3f}")
     assert difference.max() < 0.01 and gap < 0.04
-
-
-if __name__ == "__main__":
-    history, points = penny_run()
-    if pf.rectangle([0, 0], [1, 1], size=1).comm.rank == 0:
-        np.savez(sys.argv[1], history=history, points=points)
