@@ -22,9 +22,9 @@ FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
 def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
     if study == "shear":
         size = studies.LENGTH / 2 if variant == "uniform" else 0.05
-        problem, loading = studies.cyclic_shear(size)
+        problem, loading = studies.cyclic_shear(size, **studies.PAPERS_MODEL)
     elif study == "plate":
-        problem, loading = studies.broken_plate(variant)
+        problem, loading = studies.broken_plate(variant, **studies.PAPERS_MODEL)
     else:
         make = studies.authors_tension if study == "tension" else studies.notched_plate
         problem, loading = make(pf.read_mesh(mesh_file) if mesh_file else None)

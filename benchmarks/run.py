@@ -1,8 +1,9 @@
 """Times whole processes on one core, with forms compiled, and checks that speed costs no accuracy.
 
 tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
-given. shear runs beside a uniformly fine mesh. cavity is the demo. cure runs beside the plain
-discretisation. scale is a 3D block of two sizes, on one rank and two; it runs only if named.
+given. shear runs beside a uniformly fine mesh. cure runs beside the plain discretisation. scale is a
+3D block of two sizes, on one rank and two; it runs only if named. All these use the paper's model.
+cavity is the demo, which runs with the default model and with the paper's.
 """
 
 import argparse
@@ -67,8 +68,10 @@ def compare(study: str, mesh: str, peer: str | None) -> bool:
 def cavity() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, HERE.parent / "demos/cavity.py", "--out", folder]
-        seconds_of(command)
-        print(f"\ncavity: {seconds_of(command):.1f} s")
+        default, paper = (
+            [seconds_of([*command, *flags]) for _ in range(2)][-1] for flags in ([], ["--paper"])
+        )
+    print(f"\ncavity: {default:.1f} s, which is {default / paper:.2f}× the paper's model's time")
 
 
 def cure() -> None:

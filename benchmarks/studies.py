@@ -84,13 +84,13 @@ def cyclic_shear(size: float = 0.05, *, conforming: bool = True, **fracture: Any
     return problem, pf.Loading([0, 0.01, -0.0105])
 
 
-def broken_plate(discretisation: str) -> Study:
+def broken_plate(discretisation: str, **fracture: Any) -> Study:
     """The paper's material, on a mesh that ignores the crack: broken, pulled on, and closed."""
     band = pf.Zone([-0.5, -0.03], [0.5, 0.03], LENGTH / 2)
     problem = pf.Problem(
         pf.rectangle(*SQUARE, size=0.05, zones=[band]),
         PAPER,
-        pf.Fracture(GC, LENGTH, discretisation=discretisation),
+        pf.Fracture(GC, LENGTH, discretisation=discretisation, **fracture),
         boundaries=[_grip(-0.5, x=0, y=0), _grip(0.5, x=0, y=1)],
         cracks=[pf.Crack(EDGE_CRACK)],
     )
@@ -110,7 +110,7 @@ def block(unknowns: float) -> Study:
         pf.Boundary(3, displacement=clamp),
         pf.Boundary(4, displacement={"y": 1}, affine=wedge),
     ]
-    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04)
+    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04, **PAPERS_MODEL)
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
     return problem, pf.Loading([0, 0.0215, 0.0225], min_step=0.03, max_step=0.03)
