@@ -48,9 +48,7 @@ def test_the_kink_in_the_exact_field(psi):
     assert abs(angles.mean() - angle) < 5
     worst = np.abs(angles - angle).max()
     if psi == 15 and 10 <= worst < 11:
-        pytest.xfail(
-            f"one mesh is {worst:.1f}° off: {angles.round(1)}"
-        )  # As docs/paths.md reports.
+        pytest.xfail(f"one mesh is {worst:.1f}° off")  # As docs/paths.md reports.
     assert worst < 10
 
 

@@ -87,6 +87,6 @@ def test_a_slab_in_plane_strain_matches_the_2d_run(model):
     difference = results[1] / results[0] - 1
     print(f"3D / 2D − 1 for stiffness, peak, closed force, surface energy: {difference.round(4)}")
     assert (np.abs(difference[:3]) < 0.02).all()
-    if not model and 0.05 < -difference[3] < 0.12:
+    if not model and 0.05 < -difference[3] < 0.08:
         pytest.xfail(f"the surface energy differs by {difference[3]:.1%}")  # As the docs report.
     assert abs(difference[3]) < 0.05

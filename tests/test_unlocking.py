@@ -137,13 +137,13 @@ def test_a_broken_plate(size):
 
 @verify
 def test_a_broken_plate_in_3d():
-    assert_targets(break_and_pull(plate(3, 0.5)), missed=["surface growth", "shear when slid"])
+    assert_targets(break_and_pull(plate(3, 0.5)), missed=["surface growth"])
 
 
 @verify
 def test_a_broken_plate_with_poissons_effect():
     problem = plate(2, 0.5, material=pf.NeoHookean(E=2.6, nu=0.3))
-    assert_targets(break_and_pull(problem), missed=["closed stiffness", "shear when slid"])
+    assert_targets(break_and_pull(problem))
 
 
 @verify
@@ -182,8 +182,13 @@ def test_three_meshes_agree_in_shear(conforming):
     figures = f"peaks differ by {spread:.1%}; kink angles {angles.round(1)}"
     print(figures)
     met = spread < 0.02 and np.ptp(angles) < 3
-    if not met and not conforming and spread < 0.1:
-        pytest.xfail(figures)  # As docs/locking.md reports.
+    # docs/locking.md reports one miss for each kind of mesh.
+    if (
+        not met
+        and spread < (0.02 if conforming else 0.04)
+        and np.ptp(angles) < (4 if conforming else 3)
+    ):
+        pytest.xfail(figures)
     assert met
 
 
