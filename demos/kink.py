@@ -37,9 +37,9 @@ if is_root:
         ax.set(xlabel=r"$\psi = \arctan(K_{II} / K_I)$ in degrees", xticks=[*k_field.EXACT])
         pf.plotting.tidy(ax)
     turn, reach = np.radians(k_field.EXACT[90][0]), 12 * k_field.LENGTH
-    for ax, (rule, found) in zip(panels, kinks.items(), strict=True):
-        angles.plot(mixes, [kink.angle for kink in found], "o", label=f"{rule} rule")
-        loads.plot(mixes, [kink.load for kink in found], "o")
+    for ax, marker, (rule, found) in zip(panels, "ox", kinks.items(), strict=True):
+        angles.plot(mixes, [kink.angle for kink in found], marker, label=f"{rule} rule")
+        loads.plot(mixes, [kink.load for kink in found], marker)
         pf.plotting.draw(ax, found[-1].picture, "damage")
         ax.plot([0, reach * np.cos(turn)], [0, -reach * np.sin(turn)], "k--", linewidth=1)
         ax.set(xlim=(-0.6 * reach, reach), ylim=(-1.1 * reach, 0.5 * reach))
