@@ -1,9 +1,9 @@
 """Times whole processes on one core, with forms compiled, and checks that speed costs no accuracy.
 
 tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
-given. shear runs beside a uniformly fine mesh. cure runs beside the plain discretisation. scale is a
-3D block of two sizes, on one rank and two; it runs only if named. All these use the paper's model.
-cavity is the demo, which runs with the default model and with the paper's.
+given. shear runs beside a uniformly fine mesh. cure runs beside the plain discretisation. scale is
+a 3D block of two sizes, on one rank and two; it runs only if named. All these use the paper's
+model. cavity is the demo, which runs with the default model and with the paper's.
 """
 
 import argparse
