@@ -142,10 +142,14 @@ class Energy:
         test = fd.TestFunction(space) / ufl.CellVolume(mesh)
         return Assembler(self.integral(lambda part: ufl.inner(density(part), test)))
 
+    def critical_means(self, density: Callable[[Densities], Any]) -> Assembler:
+        """The same for an energy density, in units of Gc/ε."""
+        return self.cell_means(lambda part: density(part) * part.length / part.Gc)
+
     @cached_property
     def relief(self) -> Assembler:
         """What breaking each cell would release, in units of Gc/ε."""
-        return self.cell_means(lambda part: (part.W - part.broken.Wd) * part.length / part.Gc)
+        return self.critical_means(lambda part: part.W - part.broken.Wd)
 
     def strain(self, H: NDArray) -> NDArray:
         """Twice the strain of the theory in use, from displacement gradients."""

@@ -248,12 +248,15 @@ class Simulation:
         )
         self._body.state.load(iterate)
 
+    def _energy_scale(self) -> float:
+        """The floor keeps round-off in an unloaded body from counting."""
+        return max(self._memory["largest_elastic"], 1e-3 * self._memory["surface"])
+
     def _excess(self) -> float:
         energy, memory = self._body.energy, self._memory
         damage = global_max(self.comm, self._body.state.s.dat.data_ro - self._accepted["s"])
         surface = energy.surface_value() - memory["surface"]
-        # The floor keeps round-off in an unloaded body from counting as growth.
-        elastic = max(memory["largest_elastic"], 1e-3 * memory["surface"])
+        elastic = self._energy_scale()
         if surface > 0.003 * elastic:
             elastic = max(elastic, energy.elastic_value())
         return self._stepper.excess(damage, surface / elastic if elastic > 0 else 0.0)
@@ -278,7 +281,7 @@ class Simulation:
 
     def _warn_of_doubts(self, load: float) -> None:
         """Once for each cause, and again whenever ten times as much is at stake."""
-        scale = max(self._memory["largest_elastic"], 1e-3 * self._memory["surface"])
+        scale = self._energy_scale()
         for cause, energy in self._body.solver.doubts().items():
             if energy > max(self.settings.tolerance * scale, 10 * self._doubts.get(cause, 0)):
                 self._doubts[cause] = energy

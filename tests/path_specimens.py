@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+from mpi4py import MPI
 from specimens import damage_of, forces, grips, points_of, run
 
 import firedrake_pf as pf
@@ -180,5 +181,5 @@ def penny_run():
 
 if __name__ == "__main__":
     history, points = penny_run()
-    if pf.rectangle([0, 0], [1, 1], size=1).comm.rank == 0:
+    if MPI.COMM_WORLD.rank == 0:
         np.savez(sys.argv[1], history=history, points=points)

@@ -56,9 +56,7 @@ class CutFinder:
         self.energy, self.state, self.fracture = energy, energy.state, fracture
         self._thresholds = _thresholds(fracture, self.state.cells.sizes)
         if fracture.by_stress:
-            self._tension = energy.cell_means(
-                lambda part: part.broken.tension * part.length / part.Gc
-            )
+            self._tension = energy.critical_means(lambda part: part.broken.tension)
         self._small_strain = energy.densities[0].region.material.small_strain
         self._may_invert = fracture.by_stress and not self._small_strain
         self._side = fd.Function(self.state.u.function_space())
@@ -75,7 +73,7 @@ class CutFinder:
         if not square_normals(self.state, self.fracture):
             return False
         if before:
-            self.undo_inverting(before)
+            self._undo_inverting(before)
         self.energy.update()
         return True
 
@@ -112,11 +110,11 @@ class CutFinder:
         if self.fracture.by_stress and global_any(state.comm, front := wanted & ~was_cut):
             follow_opening(state, self.fracture, front, self._small_strain)
         if before:
-            self.undo_inverting(before)
+            self._undo_inverting(before)
         self.energy.update()
         return True
 
-    def undo_inverting(self, before: Values) -> None:
+    def _undo_inverting(self, before: Values) -> None:
         """At a large opening another cut can turn a cell inside out. It then keeps the old one."""
         inverted = self._volume_ratio.array() <= 0
         for name in ("is_cut", "cut_m", "cut_k"):
@@ -131,7 +129,7 @@ class CutFinder:
         return self.energy.cell_means(lambda part: part.elastic)
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
-        """The nodes that a crack reaches take the direction in which it opens."""
+        """The nodes that a crack reaches start with the direction of greatest stretch."""
         state, cells = self.state, self.state.cells
         if global_any(state.comm, new):
             free = cells.touched_by(new) & ~cells.touched_by(old)

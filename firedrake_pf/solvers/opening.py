@@ -30,9 +30,9 @@ def follow_opening(state: State, fracture: Fracture, front: NDArray, small_strai
     weights = cells.volumes[young] * np.abs(np.einsum("cj,cj->c", areas, normals))
     # As a tensor, the jump does not depend on the normal's sign.
     tensors = (weights[:, None] * jumps)[:, :, None] * normals[:, None]
-    sweeps = round(3 * (fracture.length / size) ** 2)
+    reach = fracture.length / size
     n = state.n.dat.data_ro.copy()
-    opening = np.einsum("pij,pj->pi", smoothed(state, young, tensors, weights, sweeps), n)
+    opening = np.einsum("pij,pj->pi", smoothed(state, young, tensors, weights, reach), n)
     free = state.s_low.dat.data_ro < fracture.threshold
     free &= np.einsum("pi,pi->p", opening, n) > np.linalg.norm(opening, axis=1) / 2
     n[free] = unit(opening[free])

@@ -38,7 +38,7 @@ class ProfileSolver:
     ) -> None:
         self._energy = energy
         self.state = state = energy.state
-        self._across = energy.cell_means(lambda part: part.broken.across * part.length / part.Gc)
+        self._across = energy.critical_means(lambda part: part.broken.across)
         self._threshold, self._intact = fracture.threshold, supports.intact
         space = state.s.function_space()
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))

@@ -30,10 +30,10 @@ def square_normals(state: State, fracture: Fracture) -> bool:
     # As a tensor, the tilt does not depend on the normal's sign.
     tilt = ((areas - weights[:, None] * normals) * new[:, None])[:, :, None] * normals[:, None]
     size = global_sum(state.comm, cells.sizes[cut]) / global_sum(state.comm, len(cut))
-    sweeps = round(3 * (_REACH * fracture.length / size) ** 2)
+    reach = _REACH * fracture.length / size
 
     n = state.n.dat.data_ro.copy()
-    turn = np.einsum("pij,pj->pi", smoothed(state, cut, tilt, np.abs(weights), sweeps), n)
+    turn = np.einsum("pij,pj->pi", smoothed(state, cut, tilt, np.abs(weights), reach), n)
     slope = np.linalg.norm(turn, axis=1, keepdims=True)
     tilted = free & (slope[:, 0] > _ZIGZAG_SLOPE)
     if not global_any(state.comm, tilted):
@@ -55,11 +55,11 @@ def turn_cuts(state: State, n: NDArray, turned: NDArray) -> None:
     state.cut(cut, *cut_vectors(cells.shape_gradients(cut), above, after))
 
 
-def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, sweeps: int) -> NDArray:
-    """Nodal means of a tensor, diffused along the cut cells. `sums` are weighted already."""
+def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, reach: float) -> NDArray:
+    """Nodal means of a tensor, diffused `reach` cells along the cut. `sums` are weighted."""
     cells, field = state.cells, fd.Function(state.N.function_space())
     total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)[:, None, None]
-    for _ in range(sweeps + 1):
+    for _ in range(round(3 * reach**2) + 1):
         field.dat.data_wo[:] = cells.sum_corners(sums[:, None], cut) / total
         sums = weights[:, None, None] * field.dat.data_ro_with_halos[cells.nodes[cut]].mean(1)
     return field.dat.data_ro
