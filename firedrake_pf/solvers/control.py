@@ -151,7 +151,7 @@ class Control:
         loader, aim = self.loader, self.loader.aim
         loader.leave_rest()
         start, least, search = aim.load, loader.least_load, _Search(self._slope)
-        s = self._damage.state.s.dat
+        s, comm = self._damage.state.s.dat, self._damage.state.comm
         before = s.data_ro.copy()
         for trial in range(_MOST_TRIALS):
             minimal, load = self._damage.solve(), aim.load
@@ -161,9 +161,9 @@ class Control:
             roughly = _ROUGHLY * min(abs(load - start), _LINEAR_RANGE * load)
             on_target = abs(miss) <= self._tolerance * self._size_of_damage()
             # While s moves, a small miss is corrected too. Left to add up, it swings the load.
-            at_rest = not global_any(self._damage.state.comm, s.data_ro != before)
             slight = abs(following - load) <= inner_tolerance(self._tolerance) * load
-            if (on_target and (trial or at_rest or slight)) or abs(following - load) < roughly:
+            corrected = trial or slight or not global_any(comm, s.data_ro != before)
+            if (on_target and corrected) or abs(following - load) < roughly:
                 return minimal and on_target and abs(load - start) <= self._tolerance * aim.scale
             if following < least / _LARGEST_FACTOR:
                 raise ConvergenceError("the crack is larger than the control's value with no load")

@@ -6,6 +6,11 @@ from numpy.typing import NDArray
 from firedrake_pf.discrete.state import State
 from firedrake_pf.problem.fracture import Fracture
 
+# Raising s to 1 adds the share 1 − s of a crack's energy, for no work. From here on that is slight.
+_ALL_BUT_BROKEN = 0.99
+# A node whose s rises by less than this in a step will not get there by itself.
+_RESTING = 1e-4
+
 
 def raise_bounds(state: State, fracture: Fracture) -> None:
     """Set the lower bound on s."""
@@ -13,10 +18,14 @@ def raise_bounds(state: State, fracture: Fracture) -> None:
     if fracture.frozen or fracture.irreversibility == "monotone":
         low[:] = s
         return
+    broken = s >= fracture.threshold
     if fracture.by_stress:
+        in_cuts = state.nodes_of_cuts()
+        still_opening = in_cuts & (low > 0) & (s > low + _RESTING) & (s < _ALL_BUT_BROKEN)
+        broken &= ~still_opening
         # A crack that has opened does not heal, or its faces would stick when closed.
-        np.copyto(low, s, where=state.nodes_of_cuts())
-    low[s >= fracture.threshold] = 1
+        np.copyto(low, s, where=in_cuts)
+    low[broken] = 1
 
 
 def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDArray:
