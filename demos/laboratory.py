@@ -127,7 +127,7 @@ def snap_back(out: Path) -> tuple[dict[str, float], Figure]:
 
 def pressurised(case: str, dim: int, out: Path) -> tuple[dict[str, float], Figure]:
     """The opening and the volume are those of step 1, before the crack grows."""
-    found, copies = run(case, out), 4 if dim == 3 else 1
+    found, copies = run(case, out), 360 / 3 if dim == 3 else 1
     K, opening, volume = references.sneddon(dim, 1.0)
     p, V = found.column("load"), copies * found.column("crack_volume")
     gap = found.column(f"gauge_middle_{'xyz'[dim - 1]}")
@@ -136,12 +136,17 @@ def pressurised(case: str, dim: int, out: Path) -> tuple[dict[str, float], Figur
         "volume": V[1] * found.modulus / (p[1] * volume) - 1,
         "pressure at growth": p.max() * K / found.toughness - 1,
     }
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    left = figure.add_subplot(121, projection="3d" if dim == 3 else None)
-    pf.plotting.draw(left, found.picture, **{"deformed": 2000} if dim == 2 else {})
-    left.set(**{f"{a}lim": (-1.5 * (a == "z" or dim == 2), 1.5) for a in "xyz"[:dim]})
+    figure, (left, right) = panels()
+    if dim == 2:
+        pf.plotting.draw(left, found.picture, deformed=2000)
+        left.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
+    else:
+        (x, y, z), damage = found.picture.points.T, found.picture.fields["damage"]
+        near = np.abs(y) < 1e-9
+        left.tripcolor(x[near], z[near], damage[near], shading="gouraud", cmap="Reds")
+        left.set(xlim=(0, 1.4), ylim=(9.5, 10.5), aspect=1, xlabel="radius (m)", ylabel="z (m)")
     K, _, volume = references.sneddon(dim, np.linspace(1, 1.25))
-    right, griffith = figure.add_subplot(122), found.toughness / K
+    griffith = found.toughness / K
     right.plot(V, p, marker="o", markersize=2.5, label="computed")
     exact = np.append(0, volume * griffith / found.modulus), np.append(0, griffith)
     right.plot(*exact, "k--", label="Sneddon and Griffith")

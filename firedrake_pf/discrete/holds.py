@@ -19,8 +19,10 @@ from firedrake_pf.problem.prescribed import Prescribed
 from .cells import Cells
 from .loads import Loads
 from .places import Place
-from .rigid import RigidPart, Unknowns
+from .rigid import RigidPart
 from .state import State
+from .symmetry import Plane, plane_of
+from .unknowns import Unknowns
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,12 @@ class Holds:
         self.by_label: dict[str, NDArray] = {}
         self._holds: list[_Hold] = []
         self._pinned = np.zeros_like(self.where)
+        self._planes: list[Plane] = []
         for boundary, place in places:
             self._add(boundary, place)
+            if boundary.symmetry:
+                self._planes.append(plane := plane_of(place, state.cells))
+                self._register(place.label, plane.where)
         if not any(hold.formula for hold in self._holds):
             for row in range(2):
                 self._require_agreement([hold.numbers[row] for hold in self._holds])
@@ -82,7 +88,7 @@ class Holds:
         for part in rigid:
             self._join(part, places)
             self.where[part.nodes] = True
-        self.unknowns = Unknowns(self._pinned, rigid, state.comm)
+        self.unknowns = Unknowns(self._pinned, rigid, self._planes, state.comm)
         self._refuse_rigid_motion(rigid)
 
     def values(self, load: float, constant: float) -> NDArray:
@@ -93,6 +99,7 @@ class Holds:
         total = np.zeros(self.where.shape)
         for hold, own in zip(self._holds, values, strict=True):
             total[hold.where] = own[hold.where]
+        self._require_symmetry(total)
         return total
 
     def _add(self, boundary: Boundary, place: Place) -> None:
@@ -111,9 +118,24 @@ class Holds:
         if formula is not None and not isinstance(formula, ufl.classes.Zero):
             nodal = fd.interpolate(formula, self._space)
         self._holds.append(_Hold(place.label, held, values, nodal, self._cells.comm))
-        self.where |= held
         self._pinned |= held & (not boundary.rigid)
-        self.by_label[place.label] = held | self.by_label.get(place.label, False)
+        self._register(place.label, held)
+
+    def _register(self, label: str, held: NDArray) -> None:
+        self.where |= held
+        self.by_label[label] = held | self.by_label.get(label, False)
+
+    def _require_symmetry(self, values: NDArray) -> None:
+        """Where other supports leave a node no freedom, they must keep it in its planes."""
+        comm = self._cells.comm
+        for plane in self._planes:
+            u = self.unknowns.displacement(self.unknowns.prescribed(values))
+            allowed = 1e-5 * global_max(comm, np.abs(values))
+            if global_any(comm, np.abs(u[plane.nodes] @ plane.normal) > allowed):
+                raise InputError(
+                    "a prescribed displacement moves nodes out of their plane of symmetry. Make "
+                    "the two agree, or use a box that leaves those nodes out."
+                )
 
     def _join(self, part: RigidPart, places: Sequence[tuple[Boundary, Place]]) -> None:
         """A rigid boundary may share nodes only with planes of symmetry, which restrain it."""
@@ -126,11 +148,11 @@ class Holds:
                 boundary.is_moved or not isinstance(constants, Mapping) or any(constants.values())
             )
             held = np.outer(place.nodes, np.isin(range(self._cells.dim), boundary.held_axes(3)))
-            if boundary.rigid or not (at_rest and part.restrain(held)):
+            if boundary.rigid or boundary.symmetry or not (at_rest and part.restrain(held)):
                 raise InputError(
                     f"the rigid boundary {part.place.label!r} shares nodes with {place.label!r}. "
-                    "That works only for a plane of symmetry along the axes, held at zero. Use a "
-                    "box that leaves those nodes out."
+                    "That works only for a plane of symmetry along the axes, given as a zero "
+                    "displacement. Use a box that leaves those nodes out."
                 )
 
     def _require_agreement(self, values: list[NDArray]) -> None:
@@ -148,13 +170,15 @@ class Holds:
     def _refuse_rigid_motion(self, rigid: list[RigidPart]) -> None:
         everywhere = rigid_modes(self._cells)
         centres = [part.mean(everywhere.swapaxes(0, 1))[:, part.held_axes] for part in rigid]
-        modes = np.hstack([everywhere[:, self._pinned], *centres])
+        across = [everywhere[:, plane.nodes] @ plane.normal for plane in self._planes]
+        modes = np.hstack([everywhere[:, self._pinned], *centres, *across])
         strengths, mixes = np.linalg.eigh(self._cells.comm.allreduce(modes @ modes.T))
         free = mixes[:, strengths <= 1e-12 * max(strengths.max(), 1)]
         if free.size:
             dim = self._cells.dim
             slides = [AXES[i] for i in range(dim) if np.linalg.norm(free[i]) > 1 - 1e-6]
-            motion = f"slide along {' and '.join(slides)}" if slides else "rotate"
+            other = "slide or rotate" if self._planes else "rotate"
+            motion = f"slide along {' and '.join(slides)}" if slides else other
             raise InputError(
                 f"the supports allow rigid motion: the body can {motion}. "
                 "Hold more displacement components, on a boundary or at a point."

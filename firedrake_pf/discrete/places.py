@@ -84,7 +84,7 @@ def _locate(boundary: Boundary, label: str, cells: Cells) -> Place:
     owned = nodes[: len(cells.owned_points)]
     for tag in boundary.tags:
         selection = info.select(tag)
-        if boundary.has_tractions or boundary.rigid or (boundary.has_forces and selection.ids):
+        if boundary.needs_area or (boundary.has_forces and selection.ids):
             _require_area(selection, info, f"boundary {label!r}: {tag!r}", cells.dim)
         ids.update(selection.ids)
         cautions += [info.cautions[group] for group in selection.groups if group in info.cautions]

@@ -16,6 +16,7 @@ from .assembly import Assembler
 from .functional import Energy
 from .holds import Holds
 from .places import Place
+from .symmetry import plane_of
 
 
 class Reactions:
@@ -60,8 +61,10 @@ class Reactions:
         test = fd.TestFunction(state.u.function_space())
         traction = self._stress * ufl.FacetNormal(state.mesh)
         for boundary, place in self._places:
-            if place.ds is not None and boundary.held_axes(state.dim):
-                held = np.isin(range(state.dim), boundary.held_axes(state.dim))
+            held = np.isin(range(state.dim), boundary.held_axes(state.dim))
+            if boundary.symmetry:
+                held |= plane_of(place, state.cells).normal != 0
+            if place.ds is not None and held.any():
                 area = Assembler(place.integral(sum(test))).array().copy()
                 terms.append(
                     (place.label, held, Assembler(place.integral(ufl.dot(traction, test))), area)

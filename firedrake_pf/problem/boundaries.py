@@ -29,7 +29,8 @@ class Boundary:
     `no_damage` keeps the material within that distance intact.
 
     A `rigid` boundary moves as one body. Its centre has the given displacement; its other
-    components and its rotation are free.
+    components and its rotation are free. With `symmetry`, a flat boundary at any angle slides in
+    its own plane.
 
     In place of a number, or of a whole vector, a function of the UFL position and the load gives
     the value itself: it is not multiplied by the load.
@@ -52,6 +53,7 @@ class Boundary:
     force: Components | None = None
     constant_force: Components | None = None
     rigid: bool = False
+    symmetry: bool = False
 
     def __post_init__(self) -> None:
         if sum(place is not None for place in (self.on, self.box, self.line, self.point)) != 1:
@@ -69,16 +71,20 @@ class Boundary:
             object.__setattr__(self, key, number_or_formula(f"{where} {key}", getattr(self, key)))
         if self.no_damage is not None:
             non_negative(f"{where} no_damage", self.no_damage)
-        if not isinstance(self.rigid, bool):
-            raise InputError(f"{where} rigid must be true or false, not {self.rigid!r}.")
-        if self.on is None and self.box is None and (self.has_tractions or self.rigid):
+        for key in ("rigid", "symmetry"):
+            if not isinstance(flag := getattr(self, key), bool):
+                raise InputError(f"{where} {key} must be true or false, not {flag!r}.")
+        if self.on is None and self.box is None and self.needs_area:
             raise InputError(
-                f"{where}: a point or a line has no area for traction or pressure, or to be rigid. "
-                "Use force, or a box."
+                f"{where}: a point or a line has no area for traction or pressure, or to be rigid "
+                "or a plane of symmetry. Use force, or a box."
             )
         if self.rigid and self.affine is not None:
             raise InputError(f"{where} cannot be rigid and affine: remove one.")
-        if not (self.has_forces or self.held_axes(3) or self.rigid or self.no_damage is not None):
+        if self.rigid and self.symmetry:
+            raise InputError(f"{where} cannot be rigid and a plane of symmetry: remove one.")
+        acts = self.has_forces or self.held_axes(3) or self.needs_area
+        if not acts and self.no_damage is None:
             raise InputError(f"{where} prescribes nothing: give it a displacement or remove it.")
 
     @property
@@ -92,6 +98,10 @@ class Boundary:
     @property
     def has_tractions(self) -> bool:
         return any((self.traction, self.constant_traction, self.pressure, self.constant_pressure))
+
+    @property
+    def needs_area(self) -> bool:
+        return self.has_tractions or self.rigid or self.symmetry
 
     @property
     def has_forces(self) -> bool:

@@ -12,7 +12,7 @@ from firedrake_pf.core.parallel import global_any, global_sum
 from firedrake_pf.discrete.assembly import Assembler, eliminate
 from firedrake_pf.discrete.functional import Energy
 from firedrake_pf.discrete.holds import rigid_modes
-from firedrake_pf.discrete.rigid import Unknowns
+from firedrake_pf.discrete.unknowns import Unknowns
 
 # By dimension. Beyond these, multigrid is faster than a factorisation.
 _MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 12_000}
@@ -56,7 +56,7 @@ class Tangent:
         self.direct = space.dim() <= _MOST_UNKNOWNS_FOR_DIRECT[state.dim]
 
         self.matrix, self._unknowns = self._hessian.tensor.petscmat, unknowns
-        if unknowns.parts:
+        if unknowns.are_tied:
             sizes, blocks, rows = self.matrix.getSizes(), state.dim, self._prolongation_rows()
             self._prolongation = PETSc.Mat().createAIJ(sizes, blocks, comm=self.matrix.comm)
             self._prolongation.setPreallocationCSR(rows)
@@ -89,7 +89,7 @@ class Tangent:
     def assemble(self) -> Any:
         self._stiffness.assign(self.shift * self.energy.modulus)
         in_u = self._hessian.matrix(self.scale)
-        if self._unknowns.parts:
+        if self._unknowns.are_tied:
             # The curvature of a finite rotation is left out, which only slows Newton's method.
             self._prolongation.setValuesCSR(*self._prolongation_rows())
             self._prolongation.assemble()

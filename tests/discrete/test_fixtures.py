@@ -98,6 +98,52 @@ def test_a_rigid_grip_on_a_plane_of_symmetry_does_not_turn(bar):
         last(bar, [ROLLERS[0], pf.Boundary("bottom", displacement={"y": 1}), grip])
 
 
+def wedge(degrees, extrude=None):
+    """A triangle with its apex at the origin, and the unit normals of its far and outer sides."""
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    corners, edges = [(0, 0), (2, 0), (2, 2 * s / c)], ["near", "outer", "far"]
+    return pf.polygon(corners, edges, size=0.4, extrude=extrude), np.array([-s, c])
+
+
+MIRRORS = [pf.Boundary(side, symmetry=True) for side in ("near", "far")]
+
+
+@pytest.mark.parametrize("degrees", [20, 65])
+@pytest.mark.parametrize("pull", [{"pressure": -E / (1 - NU)}, {"displacement": {"x": 2}}], ids=str)
+def test_a_wedge_between_planes_of_symmetry_swells_evenly(degrees, pull):
+    mesh, normal = wedge(degrees)
+    simulation, step = last(mesh, [*MIRRORS, pf.Boundary("outer", **pull)])
+    u = simulation.fields()["displacement"].dat.data_ro
+    np.testing.assert_allclose(u, 0.01 * points_of(simulation), atol=1e-8)
+    stress = 0.01 * E / (1 - NU)
+    np.testing.assert_allclose(step.reactions["far"], stress * 2 / normal[1] * normal, rtol=1e-5)
+    np.testing.assert_allclose(step.reactions["near"], [0, -2 * stress], rtol=1e-5)
+    assert step.external_work == pytest.approx(step.elastic_energy, rel=1e-5)
+
+
+@pytest.mark.verify
+def test_planes_of_symmetry_in_3d_at_finite_strain():
+    ends = [pf.Boundary(side, symmetry=True) for side in ("back", "front")]
+    pull = pf.Boundary("outer", displacement={"x": 2})
+    simulation, _ = last(wedge(30, extrude=0.5)[0], [*MIRRORS, *ends, pull], 0.3, RUBBER)
+    u = simulation.fields()["displacement"].dat.data_ro
+    np.testing.assert_allclose(u, points_of(simulation) * [0.3, 0.3, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("boundaries", "message"),
+    [
+        ([pf.Boundary(["near", "far"], symmetry=True)], "not flat"),
+        ([MIRRORS[1]], "rigid motion"),
+        ([MIRRORS[1], pf.Boundary("outer", displacement={"x": 1, "y": 0})], "out of their plane"),
+        ([*MIRRORS, pf.Boundary("outer", rigid=True, force={"x": 1})], "shares nodes"),
+    ],
+)
+def test_a_bad_plane_of_symmetry_is_refused(boundaries, message):
+    with pytest.raises(pf.InputError, match=message):
+        last(wedge(20)[0], boundaries)
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [

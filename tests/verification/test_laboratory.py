@@ -17,23 +17,14 @@ def test_the_load_follows_the_standards_formula(tmp_path, name):
 def test_energy_balances_through_snap_back(tmp_path):
     figures = laboratory.study("snap_back", tmp_path)
     assert min(figures["retreat, threshold"], figures["retreat, monotone"]) > 0.1
-    assert abs(figures["balance, monotone"]) < 0.02
-    # docs/gallery.md reports this miss.
-    if 0.02 <= figures["balance, threshold"] < 0.04:
-        pytest.xfail(f"the threshold rule gains {figures['balance, threshold']:.1%}")
-    assert abs(figures["balance, threshold"]) < 0.02
+    assert max(abs(figures["balance, threshold"]), abs(figures["balance, monotone"])) < 0.02
 
 
 @pytest.mark.parametrize("name", ["pressurised_crack", "pressurised_penny"])
 def test_sneddons_crack(tmp_path, name):
     figures = laboratory.study(name, tmp_path)
     opening, volume, growth = map(abs, figures.values())
-    met = opening < 0.03 and growth < 0.05
-    assert volume < 0.03
-    # docs/gallery.md reports these misses.
-    if not met and name == "pressurised_penny" and opening < 0.035 and growth < 0.2:
-        pytest.xfail(f"the opening is {opening:.1%} off, and the pressure at growth {growth:.1%}")
-    assert met
+    assert opening < 0.03 and volume < 0.03 and growth < 0.05
 
 
 def test_the_crack_passes_the_lower_hole_and_ends_in_the_middle_one(tmp_path):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NotRequired, TypedDict, Unpack
 
 import numpy as np
 from firedrake import COMM_WORLD
@@ -19,6 +19,16 @@ from .generation import Contents, Shape, generate_mesh
 from .outlines import Polygon
 
 _SIDES = ("left", "right", "bottom", "top", "back", "front")
+
+
+class _Keywords(TypedDict):
+    size: float
+    holes: NotRequired[Sequence[Hole]]
+    cracks: NotRequired[Sequence[Crack]]
+    crack_size: NotRequired[float | None]
+    zones: NotRequired[Sequence[Zone]]
+    max_cells: NotRequired[int]
+    regions: NotRequired[Sequence[Region]]
 
 
 def rectangle(
@@ -71,7 +81,7 @@ def polygon(
     *,
     extrude: float | None = None,
     comm: Any = COMM_WORLD,
-    **contents: Any,
+    **contents: Unpack[_Keywords],
 ) -> Any:
     """Like `rectangle`, with its keywords. Edge i leaves corner i, and is the boundary i + 1.
 
@@ -92,7 +102,7 @@ def disc(
     *,
     extrude: float | None = None,
     comm: Any = COMM_WORLD,
-    **contents: Any,
+    **contents: Unpack[_Keywords],
 ) -> Any:
     """Like `rectangle`, with its keywords. Its boundary is rim."""
     middle, radius = finite_array("disc center", center, 1), positive("disc radius", radius)
