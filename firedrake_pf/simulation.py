@@ -39,7 +39,7 @@ class Simulation:
         else:
             for load in loading.path:  # Formulas may fail at one load and not at another.
                 self._body.supports.apply(load, 1.0)
-        self._stepper, self._past = Stepper(loading), Past()
+        self._stepper, self._past = Stepper(loading, problem.fracture.cohesive), Past()
         self._cautions = Cautions(self.settings.tolerance)
 
     @property

@@ -12,7 +12,7 @@ from firedrake_pf.meshing import mesh_info
 from firedrake_pf.problem.boundaries import BY_AXIS, Boundary
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
-from firedrake_pf.problem.fracture import Fracture
+from firedrake_pf.problem.fracture import PROPERTIES, Fracture
 from firedrake_pf.problem.gauges import Gauge
 from firedrake_pf.problem.loading import Loading
 from firedrake_pf.problem.settings import Settings
@@ -55,7 +55,10 @@ CASE_KEYS = {
 }
 KEYS = {
     "fracture": keys_of(
-        Fracture, Gc=BY_REGION, initial_d=TEXTS, **dict.fromkeys(_CRACK_PRESSURES, VALUE)
+        Fracture,
+        initial_d=TEXTS,
+        **dict.fromkeys(PROPERTIES, BY_REGION),
+        **dict.fromkeys(_CRACK_PRESSURES, VALUE),
     ),
     "crack": {
         "points": VECTORS,
@@ -110,8 +113,8 @@ def _simulation(case: Table, folder: Path) -> Simulation:
         model = checked(case["fracture"], KEYS["fracture"])
         for key in model.keys() & _CRACK_PRESSURES:
             model[key] = formulas.prescribed(key, model[key])
-        if "Gc" in model:
-            model["Gc"] = formulas.scalar_field("Gc", model["Gc"])
+        for key in model.keys() & PROPERTIES:
+            model[key] = formulas.scalar_field(key, model[key])
         fracture = construct(Fracture, model)
     gauges = each(
         "gauge", case.get("gauge", []), lambda t: construct(Gauge, checked(t, KEYS["gauge"]))

@@ -22,7 +22,10 @@ class CutFinder:
     """A cell is cut once it is nearly broken, and has opened or slid further than intact material
     could. Others keep the plain kinematics, which is exact for uniform strain."""
 
-    def __init__(self, energy: Energy, fracture: Fracture) -> None:
+    def __init__(self, energy: Energy, fracture: Fracture, weakness: NDArray | float) -> None:
+        """weakness: how much sooner than without a strength each cell starts to fail, in
+        energy. It has to open as much further to break."""
+        self._weakness = weakness
         self.energy, self.state, self.fracture = energy, energy.state, fracture
         cells = self.state.cells
         self._thresholds = tuning.ENERGY_RULE
@@ -45,11 +48,12 @@ class CutFinder:
         kinds = state.is_cut.dat.data_ro.copy()
         was_cut, torn = kinds > 0, kinds == TORN
         healed = np.flatnonzero(was_cut & (damage < mend))
-        wanted = (damage >= np.where(was_cut, mend, cut)) & (self.energy.relief.array() > relief)
+        opened = self.energy.relief.array() > relief * self._weakness
+        wanted = (damage >= np.where(was_cut, mend, cut)) & opened
         front, tearing = wanted & ~was_cut, np.zeros_like(torn)
         advances = self.fracture.by_stress and global_any(state.comm, front)
         if self.fracture.by_stress:
-            tearing = was_cut & ~torn & (self._tension.array() > tuning.STRENGTH)
+            tearing = was_cut & ~torn & (self._tension.array() > tuning.STRENGTH / self._weakness)
         if advances:
             self._choose_normals(front, was_cut)
 

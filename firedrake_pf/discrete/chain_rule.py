@@ -23,6 +23,11 @@ class ChainRule:
         self._entries = [ufl.variable(F[index]) for index in np.ndindex(F.ufl_shape)]
         self.F = ufl.as_matrix([self._entries[i : i + dim] for i in range(0, dim**2, dim)])
 
+    def stress(self, density: Any) -> Any:
+        """The derivative in `F`."""
+        dim, slopes = self.F.ufl_shape[0], [ufl.diff(density, entry) for entry in self._entries]
+        return ufl.as_matrix([slopes[i : i + dim] for i in range(0, dim**2, dim)])
+
     def hessian(self, density: Any, dx: Any, u: Any, test: Any, trial: Any) -> Any:
         """Of `density * dx`, which must depend on u through `F` alone."""
         entries, count = self._entries, range(len(self._entries))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 from numpy.typing import NDArray
 
@@ -18,7 +19,10 @@ from .state import State
 
 
 class Energy:
-    """total = elastic + surface − work of the applied forces, and of the pressure in cracks."""
+    """total = elastic + surface − work of the applied forces, and of the pressure in cracks.
+
+    mixed: whether nearly incompressible regions get a pressure of their own.
+    """
 
     def __init__(
         self,
@@ -27,9 +31,12 @@ class Energy:
         fracture: Fracture,
         work: Any | None,
         crack_pressure: Any | None,
+        mixed: bool,
     ) -> None:
         self.state, d = state, crack_field(state, fracture)
-        self.densities = [Densities(state, d, r, fracture, crack_pressure) for r in regions]
+        self.densities = [Densities(state, d, r, fracture, crack_pressure, mixed) for r in regions]
+        self.pressures = [part.pressure for part in self.densities if part.pressure]
+        self.cohesive = fracture.cohesive
         self._laws = [law for part in self.densities for law in part.laws.in_use]
         self.elastic = self.integral(lambda part: part.elastic)
         self.surface = self.integral(lambda part: part.Gc * part.crack)
@@ -53,6 +60,21 @@ class Energy:
     def integral(self, density: Callable[[Densities], Any]) -> Any:
         first, *others = (density(part) * part.dx for part in self.densities)
         return sum(others, first)
+
+    def by_cell(self, key: str) -> NDArray:
+        """Each cell's value of a property of the `Fracture`, or zero if that is not set."""
+        values = np.zeros(len(self.state.cells.nodes))
+        for part in self.densities:
+            if key in part.properties:
+                given = np.broadcast_to(part.properties[key].dat.data_ro, values.shape)
+                values[part.inside] = given[part.inside]
+        return values
+
+    def mass(self) -> Any:
+        """The form ∫ Gc/ε v w: the curvature in s that a crack's density has without a strength."""
+        space = self.state.cells.nodal_space
+        product = fd.TestFunction(space) * fd.TrialFunction(space)
+        return self.integral(lambda part: part.Gc / part.length * product)
 
     def cell_means(self, density: Callable[[Densities], Any]) -> Assembler:
         """An assembler of each cell's mean of a scalar or tensor density."""
@@ -88,9 +110,12 @@ class Energy:
         return H + transposed if self.small_strain else H + transposed + transposed @ H
 
     def update(self) -> None:
-        """Redo the local minimisations inside Wd. Call it whenever u, n or the cuts change."""
+        """Redo the minimisations inside Wd, and find the pressures. Call it whenever u, n or the
+        cuts change. After a change in s alone, the energy is an upper bound until then."""
         for law in self._laws:
             law.update()
+        for pressure in self.pressures:
+            pressure.update()
 
     def forget(self) -> None:
         """Drop the starting guesses of those minimisations."""

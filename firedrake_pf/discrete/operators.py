@@ -20,13 +20,14 @@ def mean_product(f: Any, h: Any, mesh: Any) -> Any:
     return f * h + (ufl.dot(df, dh) - sum(df) * sum(dh) / corners) / (corners * (corners + 1))
 
 
-def corrected_gradient(cells: Cells, length: float) -> Callable[[Any], Any]:
+def corrected_gradient(cells: Cells, length: float, layer: float) -> Callable[[Any], Any]:
     """The mesh correction: ∇, times the share of Gc that a layer of broken cells leaves over.
 
     The share is a tensor, or cracks would prefer to run along cells that are long and thin.
+    layer: the crack's density in broken cells, times ε.
     """
     widths, axes = cells.widths()
-    shares = 1 - np.minimum(_JAGGED[cells.dim] * widths, length) / (2 * length)
+    shares = 1 - np.minimum(_JAGGED[cells.dim] * widths, length) / (length / layer)
     narrowing = fd.Function(fd.TensorFunctionSpace(cells.mesh, "DG", 0))
     narrowing.dat.data_wo[:] = axes * shares[:, None] @ axes.swapaxes(1, 2)
     return lambda f: ufl.dot(ufl.grad(f), narrowing)

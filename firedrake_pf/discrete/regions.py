@@ -1,4 +1,4 @@
-"""Which material and toughness each cell has."""
+"""Which material and fracture properties each cell has."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,32 +15,38 @@ from firedrake_pf.core.parallel import global_any
 from firedrake_pf.materials import Material
 from firedrake_pf.materials.cellwise.sampling import CellFields
 from firedrake_pf.meshing import mesh_info
-from firedrake_pf.problem.fracture import Toughness
+from firedrake_pf.problem.fracture import PROPERTIES, Field, Fracture
 
 from .cells import Cells
 
 
 @dataclass(frozen=True)
 class Region:
+    """properties: those of the `Fracture` that are set, by key."""
+
     ids: tuple[int, ...] | str
     material: Material
-    Gc: Toughness
+    properties: dict[str, Field]
 
-    def toughness(self, cells: Cells) -> Any:
+    def field(self, key: str, cells: Cells) -> Any:
         """A Constant, or a value for each cell. Other regions' cells have zero."""
-        if not callable(self.Gc):
-            return fd.Constant(self.Gc)
+        value = self.properties[key]
+        if not callable(value):
+            return fd.Constant(value)
         try:
-            given = self.Gc if isinstance(self.Gc, ufl.core.expr.Expr) else None
+            is_field = isinstance(value, ufl.core.expr.Expr)
             field = _in_cells(
-                self.Gc(ufl.SpatialCoordinate(cells.mesh)) if given is None else given, cells
+                value if is_field else value(ufl.SpatialCoordinate(cells.mesh)), cells
             )
         except (ValueError, TypeError, ArithmeticError, IndexError) as error:
-            raise InputError(f"Gc cannot be evaluated: {error!s:.200}. Correct it.") from None
+            raise InputError(f"{key} cannot be evaluated: {error!s:.200}. Correct it.") from None
         own = CellFields(cells.mesh, self.ids)
         values = own.read(field)
-        if global_any(cells.comm, ~(np.isfinite(values) & (values > 0))):
-            raise InputError("Gc must be finite and greater than zero everywhere in the body.")
+        allowed, words = values > 0, "greater than zero"
+        if key == "friction":
+            allowed, words = values >= 0, "zero or greater"
+        if global_any(cells.comm, ~(np.isfinite(values) & allowed)):
+            raise InputError(f"{key} must be finite and {words} everywhere in the body.")
         field.zero()
         own.write(field, values)
         return field
@@ -64,19 +70,22 @@ def _in_cells(value: Any, cells: Cells) -> Any:
 
 
 def regions_of(
-    mesh: Any,
-    material: Material | Mapping[str | int, Material],
-    Gc: Toughness | Mapping[str | int, Toughness],
+    mesh: Any, material: Material | Mapping[str | int, Material], fracture: Fracture
 ) -> list[Region]:
-    if not isinstance(material, Mapping) and not isinstance(Gc, Mapping):
-        regions = [Region("everywhere", material, Gc)]
+    given = {key: value for key in PROPERTIES if (value := getattr(fracture, key)) is not None}
+    if not any(isinstance(value, Mapping) for value in (material, *given.values())):
+        regions = [Region("everywhere", material, given)]  # type: ignore[arg-type]
     else:
-        materials, toughness = _by_id("material", material, mesh), _by_id("Gc", Gc, mesh)
+        materials = _by_id("material", material, mesh)
+        tables = {key: _by_id(key, value, mesh) for key, value in given.items()}
         groups = defaultdict(list)
         for number, chosen in materials.items():
-            own = toughness[number]
-            groups[id(chosen), id(own) if callable(own) else own].append(number)
-        regions = [Region(tuple(i), materials[i[0]], toughness[i[0]]) for i in groups.values()]
+            own = (table[number] for table in tables.values())
+            groups[id(chosen), *(id(x) if callable(x) else x for x in own)].append(number)
+        regions = [
+            Region(tuple(ids), materials[ids[0]], {k: table[ids[0]] for k, table in tables.items()})
+            for ids in groups.values()
+        ]
     for region in regions:
         region.material.check_dimension(mesh.geometric_dimension)
     if len({region.material.small_strain for region in regions}) > 1:

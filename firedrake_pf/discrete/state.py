@@ -27,12 +27,13 @@ class State:
     cut_m, cut_k: how a crack cuts each cell (see `model.kinematics`); cut_k is zero in other cells.
     is_cut: 0, or in those cells FOUND, GIVEN by an initial crack, or TORN by a second crack.
     profile: the damage that the cracks alone would cause; zero under the energy rule.
+
+    With a strength, each cell also has a `steepness` and a `crush` (see `model.energy`). With
+    friction it has its `slip` so far and the `limit` of its traction (see `model.friction`), and
+    the `last_limit` and `last_traction` of the last accepted step.
     """
 
-    # With these a state is complete: the others follow from n.
-    STORED = ("u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k", "profile")
-
-    def __init__(self, mesh: Any) -> None:
+    def __init__(self, mesh: Any, cohesive: bool = False, friction: bool = False) -> None:
         self.mesh, self.comm = mesh, mesh.comm
         self.cells = Cells(mesh)
         self.dim = self.cells.dim
@@ -49,8 +50,23 @@ class State:
         self.cut_m = fd.Function(cell_vectors, name="cut_m")
         self.cut_k = fd.Function(cell_vectors, name="cut_k")
         self.profile = fd.Function(self.cells.nodal_space, name="profile")
+        # With these a state is complete: the others follow from n.
+        self._stored = ["u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k", "profile"]
+        if cohesive:
+            self.steepness, self.crush = self._add("steepness"), self._add("crush")
+        if friction:
+            self.limit, self.last_limit = self._add("limit"), self._add("last_limit")
+            self.slip, self.last_traction = (
+                self._add("slip", True),
+                self._add("last_traction", True),
+            )
         self.cut_m.dat.data_wo[:, -1] = 1
         self.turn(np.eye(self.dim)[-1])
+
+    def _add(self, name: str, tensor: bool = False) -> Any:
+        self._stored.append(name)
+        space = fd.TensorFunctionSpace(self.mesh, "DG", 0) if tensor else self.cells.cell_space
+        return fd.Function(space, name=name)
 
     def turn(self, normals: NDArray) -> None:
         """Set the nodal normals, and what follows from them."""
@@ -79,14 +95,14 @@ class State:
         return self.cells.touched_by(self.is_cut.dat.data_ro > 0)
 
     def functions(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.STORED}
+        return {name: getattr(self, name) for name in self._stored}
 
     def save(self) -> Values:
         return {name: f.dat.data_ro.copy() for name, f in self.functions().items()}
 
     def load(self, values: Values) -> None:
-        """Format 1 of the checkpoint has no profile, which its model does not use."""
+        """What the values' own model did not use, such as the profile in format 1, stays."""
         for name, function in self.functions().items():
-            if name in values or name != "profile":
+            if name in values:
                 function.dat.data_wo[:] = values[name]
         self.turn(values["n"])

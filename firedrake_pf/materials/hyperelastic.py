@@ -12,6 +12,7 @@ from ufl.classes import Argument, GeometricQuantity, Product
 
 from firedrake_pf.core.errors import InputError
 
+from .bulk import Bulk, excess_of_tensor
 from .cellwise.relaxation import RelaxedJump
 from .cellwise.sampling import Array, CellFields, Expr
 from .material import CrackEnergy, Material
@@ -19,6 +20,8 @@ from .parameters import mean_shear_modulus, to_voigt
 from .response import PointEnergy, scratch_cells
 
 TOLERANCE = 1e-8
+# In ln J: how far from rest the shape of the volumetric energy is read.
+_VOLUME_PROBE = 1e-4
 
 
 class Hyperelastic(Material):
@@ -54,6 +57,43 @@ class Hyperelastic(Material):
     def _effective(self, F: Expr, n: Expr, cells: CellFields) -> CrackEnergy:
         relaxed = RelaxedJump(self.energy, F, n, cells)
         return CrackEnergy(relaxed.Wd, relaxed.open, relaxed.update, relaxed.forget)
+
+    def excess_modulus(self, dim: int) -> float:
+        return excess_of_tensor(to_voigt(self._at_rest(dim)[1]))
+
+    def _bulk(self, excess: float, dim: int) -> Bulk | None:
+        """Takes away most of the energy of a pure dilation. None if the rest is then unstable."""
+        logs = _VOLUME_PROBE * np.array([-1.0, 1.0])
+        stretches = np.exp(logs / dim)[:, None, None] * np.eye(dim)
+        stress, rate = self._at_points(dim).derivatives(stretches, stretches)
+        # Twice differentiated in ln J, κθ²/2 is κ (1 + 3 power ln J) to first order.
+        moduli = np.einsum("cij,cij->c", stress + rate, stretches) / dim**2
+        power = round(float(np.diff(np.log(moduli))[0] / (6 * _VOLUME_PROBE)), 3)
+        share = fd.Constant(excess / (np.einsum("iijj", self._at_rest(dim)[1]) / dim**2))
+
+        def compressible(F: Expr) -> Expr:
+            swollen = ufl.det(F) ** (1 / F.ufl_shape[0]) * ufl.Identity(F.ufl_shape[0])
+            return self._W(F) - share * self._W(ufl.variable(swollen))
+
+        rest = Hyperelastic(compressible)
+        try:
+            rest.check_dimension(dim)
+        except InputError:
+            return None
+        return Bulk(rest, excess, power)
+
+    def is_in_plane_strain(self) -> bool:
+        flat = _trial_states(2)[0][:2]
+        solid = np.tile(np.eye(3), (2, 1, 1))
+        solid[:, :2, :2] = flat
+        try:
+            in_3d = np.diff(self._at_points(3).values(solid))
+            at_rest = np.abs(self._at_rest(3)[0]).max() < TOLERANCE * self.shear_modulus(2)
+        except InputError:
+            return False
+        return at_rest and bool(
+            np.allclose(in_3d, np.diff(self._at_points(2).values(flat)), atol=0)
+        )
 
     def _at_points(self, dim: int) -> PointEnergy:
         if dim not in self._evaluators:

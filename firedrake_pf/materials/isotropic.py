@@ -17,6 +17,7 @@ from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 
 from . import splits
+from .bulk import Bulk, excess_modulus
 from .cellwise.relaxation import RelaxedStretch
 from .cellwise.sampling import CLOSURE_MARGIN, CellFields, Expr
 from .cellwise.spectrum import extreme_eigenvalues
@@ -48,6 +49,8 @@ class IsotropicMaterial(Material):
     """A material whose energy grows with |F|² and |cof F|² at fixed J."""
 
     _parameters: tuple[str, ...]
+    # The factor of (J − 1)²/2.
+    _volumetric = "lmbda_bar"
 
     @abstractmethod
     def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
@@ -104,6 +107,14 @@ class IsotropicMaterial(Material):
         Wd = ufl.conditional(is_open, opened, self.energy(F))
         return CrackEnergy(Wd, indicator(is_open), update)
 
+    def excess_modulus(self, dim: int) -> float:
+        return excess_modulus(float(getattr(self, self._volumetric)), self.shear_modulus(dim))
+
+    def _bulk(self, excess: float, dim: int) -> Bulk:
+        values = {name: float(getattr(self, name)) for name in self._parameters}
+        values[self._volumetric] -= excess
+        return Bulk(type(self)(**values), excess)
+
     def __repr__(self) -> str:
         values = (f"{name}={float(getattr(self, name))!r}" for name in self._parameters)
         return f"{type(self).__name__}({', '.join(values)})"
@@ -115,7 +126,7 @@ class NeoHookean(IsotropicMaterial):
     Give either `mu` and `lmbda`, or `E` and `nu`.
     """
 
-    _parameters = ("mu", "lmbda")
+    _parameters, _volumetric = ("mu", "lmbda"), "lmbda"
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import VOIGT_ORDER
 
 from . import splits
+from .bulk import Bulk, excess_modulus, excess_of_tensor
 from .cellwise.sampling import CLOSURE_MARGIN, Array, CellFields, Expr
 from .cellwise.spectrum import extreme_eigenvalues
 from .material import CrackEnergy, Material, indicator
@@ -41,6 +42,12 @@ def plane_tensor(voigt: Array, plane: str) -> Array:
     """The 2D Voigt matrix of a 3D one, with no strain or no stress out of the x-y plane."""
     block = np.ix_([0, 1, 5], [0, 1, 5])
     return voigt[block] if plane == "strain" else np.linalg.inv(np.linalg.inv(voigt)[block])
+
+
+def _dilation_matrix(dim: int) -> Array:
+    """I ⊗ I as a Voigt matrix."""
+    normal = [float(i == j) for i, j in VOIGT_ORDER[dim]]
+    return np.outer(normal, normal)
 
 
 class LinearElastic(Material):
@@ -75,11 +82,29 @@ class LinearElastic(Material):
             self._voigt, self._dimensions = {2: voigt}, (2,)
         else:
             self._voigt = {2: plane_tensor(voigt, self.plane), 3: voigt}
-        self._stiffness = {dim: fd.Constant(matrix) for dim, matrix in self._voigt.items()}
+        self._use(self._voigt)
+
+    def _use(self, voigt: dict[int, Array]) -> None:
+        self._voigt = voigt
+        self._stiffness = {dim: fd.Constant(matrix) for dim, matrix in voigt.items()}
 
     def shear_modulus(self, dim: int) -> float:
         self.check_dimension(dim)
         return mean_shear_modulus(self._voigt[dim]) if self._voigt else float(self.mu)
+
+    def excess_modulus(self, dim: int) -> float:
+        if self._voigt:
+            return excess_of_tensor(self._voigt[dim])
+        return excess_modulus(float(self.lmbda), float(self.mu)) if self.plane == "strain" else 0.0
+
+    def _bulk(self, excess: float, dim: int) -> Bulk:
+        if not self._voigt:
+            return Bulk(LinearElastic(mu=float(self.mu), lmbda=float(self.lmbda) - excess), excess)
+        rest = LinearElastic(tensor=self._voigt[dim])
+        # In 2D the 3D tensor only gives the stress out of the plane, so it need not stay stable.
+        rest._dimensions = self._dimensions
+        rest._use({d: C - excess * _dilation_matrix(d) for d, C in self._voigt.items()})
+        return Bulk(rest, excess)
 
     @property
     def _plane_lmbda(self) -> Expr:

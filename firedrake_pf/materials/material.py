@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import firedrake as fd
 import ufl
 from numpy.typing import ArrayLike
 
 from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 
+from .bulk import Bulk
 from .cellwise.no_tension import RelaxedStrain
 from .cellwise.sampling import CellFields, Expr, Subdomain, nothing
 from .response import Probe, Response, checked_states
@@ -67,6 +69,32 @@ class Material(ABC):
             f'{type(self).__name__}. Use the crack energy "effective" or "zero".'
         )
 
+    def bulk(self, dim: int) -> Bulk | None:
+        """The split that keeps a nearly incompressible material from locking, if it has one."""
+        if dim not in self._bulks:
+            excess = self.excess_modulus(dim)
+            self._bulks[dim] = self._bulk(excess, dim) if excess else None
+        return self._bulks[dim]
+
+    def excess_modulus(self, dim: int) -> float:
+        """The part of the bulk modulus that would lock linear elements."""
+        return 0.0
+
+    def _bulk(self, excess: float, dim: int) -> Bulk | None:
+        return None
+
+    def lateral_stress(self, F: Expr) -> Expr:
+        """The nominal stress that keeps a 2D body in plane strain; zero if it has no 3D form."""
+        if not self.is_in_plane_strain():
+            return 0
+        stretch = ufl.variable(fd.Constant(1.0))
+        solid = ufl.as_matrix([[*F[0, :], 0], [*F[1, :], 0], [0, 0, stretch]])
+        return ufl.diff(self.energy(solid), stretch)
+
+    def is_in_plane_strain(self) -> bool:
+        """Whether its 2D form is that of a 3D material which cannot strain out of the plane."""
+        return 3 in self._dimensions
+
     def check_dimension(self, dim: int) -> None:
         """Raise an InputError unless the material can be used in `dim` dimensions."""
         if dim not in self._dimensions:
@@ -88,6 +116,10 @@ class Material(ABC):
         if (kind, dim) not in self._probes:
             self._probes[kind, dim] = self._probe(kind, dim)
         return self._probes[kind, dim].respond(gradients, normals)
+
+    @cached_property
+    def _bulks(self) -> dict[int, Bulk | None]:
+        return {}
 
     @cached_property
     def _probes(self) -> dict[tuple[str, int], Probe]:

@@ -51,3 +51,12 @@ class Problem:
         )
         if not materials or not all(isinstance(material, Material) for material in materials):
             raise InputError("material must be a material such as NeoHookean, or a table of them.")
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether nearly incompressible materials get a pressure field. It serves thin cracks, and
+        leaves the paper's model and a frozen field of damage as they are."""
+        fracture = self.fracture
+        return fracture.unlocked and (
+            fracture.by_stress or (fracture.frozen and self.initial_d is None)
+        )

@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from firedrake_pf.core.checks import choice, positive
+from firedrake_pf.core.checks import choice, non_negative, positive
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.materials.material import CRACK_ENERGIES
 
 from .prescribed import Value, number_or_formula
 
-Toughness = float | Callable[..., Any]
+Field = float | Callable[..., Any]
+Property = Field | Mapping[str | int, Field]
+# The keys that may differ from place to place.
+PROPERTIES = ("Gc", "tensile_strength", "compressive_strength", "friction")
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,17 @@ class Fracture:
     mesh_correction: make Gc what a crack costs on the mesh in use.
     crack_pressure: the pressure on the faces of cracks, multiplied by the load or as a formula;
         `constant_crack_pressure` is added to it.
+    tensile_strength: the material is elastic until its greatest stress reaches this, and then
+        softens as a cohesive crack. Like the next two, it is given as Gc is.
+    compressive_strength: with it, the strength is the Drucker–Prager surface through both.
+    friction: Coulomb's coefficient on closed cracks.
 
     Left unset, `orientation` and `mesh_correction` are "stress" and true, except where the paper's
     model is asked for: with a plain, frozen or comparison model they are "energy" and false.
     `non_negative` restricts the energy's choice of n, so it implies "energy".
     """
 
-    Gc: Toughness | Mapping[str | int, Toughness]
+    Gc: Property
     length: float
     _: KW_ONLY
     residual_stiffness: float = 1e-6
@@ -53,11 +60,16 @@ class Fracture:
     mesh_correction: bool | None = None
     crack_pressure: Value = 0.0
     constant_crack_pressure: Value = 0.0
+    tensile_strength: Property | None = None
+    compressive_strength: Property | None = None
+    friction: Property = 0.0
 
     def __post_init__(self) -> None:
-        for value in self.Gc.values() if isinstance(self.Gc, Mapping) else [self.Gc]:
-            if not callable(value):
-                positive("Gc", value)
+        for key in PROPERTIES:
+            if getattr(self, key) is not None or not key.endswith("strength"):
+                for value in _values(getattr(self, key)):
+                    if not callable(value):
+                        (non_negative if key == "friction" else positive)(key, value)
         for key in ("crack_pressure", "constant_crack_pressure"):
             object.__setattr__(self, key, number_or_formula(key, getattr(self, key)))
         positive("length", self.length)
@@ -83,21 +95,45 @@ class Fracture:
                 'non_negative cannot be combined with orientation = "stress", under which no '
                 'normal is chosen before a crack has opened. Use orientation = "energy".'
             )
+        self._check_real_materials()
+
+    def _check_real_materials(self) -> None:
+        if self.compressive_strength is not None and not self.cohesive:
+            raise InputError("compressive_strength needs a tensile_strength too: add it.")
+        if self.cohesive and not self.by_stress:
+            raise InputError(
+                'tensile_strength needs orientation = "stress" and crack_energy = "effective". '
+                "With frozen or a plain discretisation, give that orientation as well."
+            )
+        if self.has_friction and not (self.by_stress or (self.oriented and self.frozen)):
+            raise InputError(
+                'friction needs crack_energy = "effective", and orientation = "stress" unless the '
+                "crack is frozen."
+            )
+
+    @property
+    def _rule(self) -> str:
+        default = "stress" if self.grows_cuts and not self.non_negative else "energy"
+        return self.orientation or default
 
     def resolved(self) -> "Fracture":
         """The same model, with `orientation` and `mesh_correction` spelt out."""
-        rule = "stress" if self.grows_cuts and not self.non_negative else "energy"
         correction = self.grows_cuts if self.mesh_correction is None else self.mesh_correction
-        return replace(
-            self,
-            orientation=self.orientation or rule,
-            mesh_correction=correction,
-        )
+        return replace(self, orientation=self._rule, mesh_correction=correction)
+
+    @property
+    def cohesive(self) -> bool:
+        """Whether the material has a strength of its own."""
+        return self.tensile_strength is not None
+
+    @property
+    def has_friction(self) -> bool:
+        return any(callable(value) or value for value in _values(self.friction))
 
     @property
     def by_stress(self) -> bool:
         """Whether damage has no normal until it is a crack."""
-        return self.oriented and self.resolved().orientation == "stress"
+        return self.oriented and self._rule == "stress"
 
     @property
     def by_energy(self) -> bool:
@@ -117,3 +153,7 @@ class Fracture:
     def grows_cuts(self) -> bool:
         """Whether the solver cuts the cells that cracks reach."""
         return self.unlocked and not self.frozen
+
+
+def _values(given: Any) -> list[Any]:
+    return list(given.values()) if isinstance(given, Mapping) else [given]

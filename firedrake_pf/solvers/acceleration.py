@@ -1,7 +1,6 @@
 """Extrapolates the alternation, seen as a fixed-point iteration on s."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
@@ -16,9 +15,8 @@ from firedrake_pf.discrete.functional import Energy
 from firedrake_pf.discrete.state import Values
 
 from .control import Loader
+from .mixing import Mixing
 
-# The iterates that Anderson mixing remembers. Older ones belong to another position of the crack.
-_DEPTH = 5
 # Mixing fits if it explains enough of the update to leave this share of its squared size.
 _LARGEST_MISFIT = 0.7
 # An update whose squared size falls to this share is converging fast, and momentum would overshoot.
@@ -95,28 +93,24 @@ class _Accelerator:
 
     def __init__(self, comm: MPI.Comm) -> None:
         self.comm = comm
-        self._images: deque[NDArray] = deque(maxlen=_DEPTH)
-        self._updates: deque[NDArray] = deque(maxlen=_DEPTH)
+        self._mixing = Mixing(comm)
         self._streak = 0
 
     def guess(self, before: NDArray, after: NDArray) -> NDArray | None:
         """A better start for the next alternation than `after`, if the history offers one."""
-        update = after - before
-        self._images.append(after)
-        self._updates.append(update)
+        update, mixing = after - before, self._mixing
+        mixing.add(after, update)
         self._streak += 1
-        if len(self._images) < 2:
+        if len(mixing.images) < 2:
             return None
-        images, updates = np.diff(self._images, axis=0), np.diff(self._updates, axis=0)
-        gram = self.comm.allreduce(updates @ np.vstack([updates, update]).T)
-        weights = np.linalg.lstsq(gram[:, :-1], gram[:, -1], rcond=1e-10)[0]
-        mixed, left, earlier = -weights @ images, update - weights @ updates, self._updates[-2]
+        mixed, left = mixing.correction()
+        earlier, motion = mixing.updates[-2], after - mixing.images[-2]
         pairs = [
             (update, update),
             (earlier, earlier),
             (left, left),
             (mixed, update),
-            (images[-1], update),
+            (motion, update),
         ]
         size, earlier_size, misfit, mixing_descent, momentum_descent = self.comm.allreduce(
             np.array([a @ b for a, b in pairs])
@@ -126,4 +120,4 @@ class _Accelerator:
         if size < _FAST_DECAY * earlier_size or momentum_descent < 0:
             self._streak = 1
             return None
-        return after + min(self._streak / (self._streak + 1), _MOST_MOMENTUM) * images[-1]
+        return after + min(self._streak / (self._streak + 1), _MOST_MOMENTUM) * motion

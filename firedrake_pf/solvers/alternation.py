@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
-from firedrake_pf.core.parallel import global_max
 from firedrake_pf.cuts.finder import CutFinder
 from firedrake_pf.discrete.directions import align_with_stretch
+from firedrake_pf.discrete.friction import Friction
 from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.discrete.strength import Strength
 from firedrake_pf.discrete.supports import Supports
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
 from .acceleration import Extrapolation
 from .control import Control
+from .coulomb import CoulombSolver
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .irreversibility import held_normals, raise_bounds
@@ -44,23 +46,35 @@ class _Sweep(NamedTuple):
 
 class Alternation:
     """A state has converged when an alternation from equilibrium moves s by less than the
-    tolerance, changes no cut, and releases next to no energy by turning normals."""
+    tolerance, changes no cut and no friction, and releases next to no energy by turning normals."""
 
     def __init__(
-        self, energy: Energy, supports: Supports, fracture: Fracture, settings: Settings
+        self,
+        energy: Energy,
+        supports: Supports,
+        strength: Strength | None,
+        friction: Friction | None,
+        fracture: Fracture,
+        settings: Settings,
     ) -> None:
         self.energy, self.state = energy, energy.state
         self.fracture, self.settings = fracture, settings
         options = settings.petsc_options
         self.displacement = DisplacementSolver(energy, supports.holds, supports.forces, settings)
-        self.damage = DamageSolver(energy, supports.intact, settings)
+        self.damage = DamageSolver(energy, strength, supports.intact, settings)
+        self._friction = friction
+        self._coulomb = CoulombSolver(energy, friction, settings.tolerance) if friction else None
+        # Without a strength, g starts with the slope −2.
+        weakness = strength.nominal / 2 if strength else 1.0
         self.normal, self.profile, self.cuts = None, None, None
         if fracture.by_energy and not fracture.frozen:
             self.normal = NormalSolver(energy, fracture.non_negative, options)
         if fracture.by_stress:
-            self.profile = ProfileSolver(energy, supports.intact, fracture.threshold, options)
+            self.profile = ProfileSolver(
+                energy, supports.intact, fracture.threshold, weakness, settings
+            )
         if fracture.grows_cuts:
-            self.cuts = CutFinder(energy, fracture)
+            self.cuts = CutFinder(energy, fracture, weakness)
 
     def predict(self, held_values: NDArray) -> None:
         """Make a starting point for a new load, from an accepted state."""
@@ -68,7 +82,12 @@ class Alternation:
             self.profile.solve()
         s = self.state.s.dat.data
         np.maximum(s, self.damage.bounds()[0], out=s)
+        if self._friction:
+            self.energy.update()
+            self._friction.stick()
         self.displacement.predict(held_values)
+        if self._coulomb:
+            self._coulomb.follow()
         if self.normal:
             align_with_stretch(self.energy, s < _UNDAMAGED, self.fracture.non_negative)
 
@@ -89,10 +108,11 @@ class Alternation:
             yield
             change, recut = sweep.change, cuts is not None and cuts.update()
             settled = change < settings.tolerance and not recut and not sweep.turned
+            slipped = self._rub(control, thoroughly=settled and sweep.balanced)
             if settled and cuts and cuts.square_once():
                 settled = False
                 extrapolation.restart()
-            elif settled and sweep.balanced:
+            elif settled and sweep.balanced and not slipped:
                 self.displacement.solve()
                 return
             elif not settled and settings.accelerate:
@@ -108,8 +128,22 @@ class Alternation:
         balanced = balance(0.0 if exact else _INEXACT_REDUCTION)
         turned = self._turn_normals()
         minimal = control.damage() if control else self.damage.solve()
-        change = global_max(self.state.comm, np.abs(self.state.s.dat.data_ro - before))
+        change = self.damage.change(before)
         return _Sweep(before, change, balanced and minimal, turned)
+
+    def _rub(self, control: Control | None, thoroughly: bool) -> bool:
+        """Bring friction up to date. True if that changed its tractions."""
+        if self._coulomb is None:
+            return False
+        if thoroughly:
+            return self._coulomb.settle(lambda: self._balance(control))
+        return self._coulomb.follow()
+
+    def _balance(self, control: Control | None) -> None:
+        """With the crack held."""
+        if control and not any(control.balance(0.0) for _ in range(self.settings.max_alternations)):
+            raise ConvergenceError("the load that the control asks for did not settle")
+        self.displacement.solve()
 
     def _turn_normals(self) -> bool:
         """True if that released energy that counts."""
@@ -120,15 +154,18 @@ class Alternation:
         return self.normal.step(held_normals(self.state, self.fracture), significant) > significant
 
     def _with_frozen_crack(self, control: Control | None) -> Iterator[None]:
-        if control and not any(control.balance(0.0) for _ in range(self.settings.max_alternations)):
-            raise ConvergenceError("the load that the control asks for did not settle")
-        self.displacement.solve()
+        self._balance(control)
+        if self._coulomb:
+            self._rub(control, thoroughly=True)
+            self.displacement.solve()
         yield
 
     def commit(self) -> None:
         """Apply irreversibility to a converged state."""
         state, fracture = self.state, self.fracture
         free = ~held_normals(state, fracture)
+        if self._friction:
+            self._friction.commit()
         raise_bounds(state, fracture)
         if fracture.by_energy or fracture.frozen:
             return

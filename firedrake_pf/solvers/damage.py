@@ -1,112 +1,83 @@
-"""Minimises the energy over s = |d|: a convex quadratic programme with s_low ≤ s ≤ 1."""
+"""Minimises the energy over s = |d|, with s_low ≤ s ≤ 1."""
 
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-import ufl
-from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
-from firedrake_pf.core.errors import ConvergenceError, InputError
-from firedrake_pf.core.parallel import global_any, global_max, global_min
-from firedrake_pf.discrete.assembly import Assembler
+from firedrake_pf.core.parallel import global_max
 from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.problem.settings import Settings, inner_tolerance
+from firedrake_pf.discrete.strength import Strength
+from firedrake_pf.problem.settings import Settings
 
-from .options import Options, chosen_value, reason_name
+from .bounded import BoundedSolver
 
-_BOUNDED_SOLVERS = ("vinewtonrsls", "vinewtonssls")
-# The next alternation moves the problem anyway. Near convergence, the absolute limit decides.
-_INEXACT_REDUCTION, _EXACT_REDUCTION = 1e-3, 1e-8
-_DEFAULTS = {
-    "snes_type": "vinewtonrsls",
-    "snes_linesearch_type": "basic",
-    "snes_stol": 0,
-    "snes_max_it": 200,
-    "snes_divergence_tolerance": 1e300,
-    "ksp_type": "cg",
-    "ksp_atol": 0,
-    "pc_type": "jacobi",
-}
-# The semismooth method needs its own line search, and exact solves with an unsymmetric matrix.
-_SEMISMOOTH = {"snes_linesearch_type": "bt", "ksp_type": "preonly", "pc_type": "lu"}
+# While s still moves, Newton's method stops at a step of this share of its way so far.
+_ROUGHLY = 0.2
+_MOST_STEPS, _SHORTEST_STEP = 50, 1e-6
+# Of Gc/ε: a curvature that keeps the Hessian regular in a body that is damaged but unloaded.
+_REGULAR = 1e-3
+# Of the energy: what round-off may add to it.
+_NOISE = 1e-12
 
 
 class DamageSolver:
-    def __init__(self, energy: Energy, intact: NDArray, settings: Settings) -> None:
-        self.state = state = energy.state
-        self._intact = intact
-        space = state.s.function_space()
-        gradient = ufl.derivative(energy.total, state.s, fd.TestFunction(space))
-        self._gradient = Assembler(gradient)
-        self._hessian = Assembler(ufl.derivative(gradient, state.s, fd.TrialFunction(space)))
-        # In these units a node's residual is at least about the error in its s.
-        self._scale = 1 / (energy.critical_density * global_min(state.comm, state.cells.volumes))
-        self._matrix = self._hessian.tensor.petscmat
-        self._x, residual = self._matrix.createVecs()
-        self._offset, self._low, self._high = (residual.duplicate() for _ in range(3))
+    """The energy is quadratic in s, unless the material has a strength or is nearly incompressible.
+    Then each of Newton's steps is such a quadratic programme."""
 
-        reduction = _INEXACT_REDUCTION if settings.accelerate else _EXACT_REDUCTION
-        tolerances = {
-            "snes_atol": inner_tolerance(settings.tolerance),
-            "snes_rtol": reduction,
-            "ksp_rtol": reduction / 2,
-        }
-        defaults, self._tolerance = _DEFAULTS | tolerances, settings.tolerance
-        semismooth = chosen_value("d_snes_type", settings.petsc_options) == "vinewtonssls"
-        if semismooth:
-            defaults |= _SEMISMOOTH
-        self.options = Options("d_", defaults, settings.petsc_options)
-        self.snes = PETSc.SNES().create(self._matrix.comm)
-        self.snes.setFunction(self._evaluate_residual, residual)
-        if semismooth:  # It scales its Jacobian in place, so it gets a copy.
-            self.snes.setJacobian(self._copy_jacobian, self._matrix.duplicate())
-        else:
-            self.snes.setJacobian(lambda *_: None, self._matrix)
-        self.options.configure(self.snes)
-        if self.snes.getType() not in _BOUNDED_SOLVERS:
-            raise InputError(
-                f"-d_snes_type {self.snes.getType()} ignores the bounds that enforce |d| ≤ 1 and "
-                f"irreversibility. Use {' or '.join(_BOUNDED_SOLVERS)}."
-            )
+    def __init__(
+        self, energy: Energy, strength: Strength | None, intact: NDArray, settings: Settings
+    ) -> None:
+        self._energy, self.state, self._strength = energy, energy.state, strength
+        self._intact, self._tolerance = intact, settings.tolerance
+        extra: Any = 0
+        if strength:
+            space = self.state.cells.nodal_space
+            product = fd.TestFunction(space) * fd.TrialFunction(space)
+            extra = _REGULAR * energy.mass() + energy.integral(lambda p: p.concavity * product)
+            self._steepness = global_max(self.state.comm, strength.nominal)
+        self._bounded = BoundedSolver(
+            energy, energy.total, extra, settings, not settings.accelerate
+        )
+        self.snes, self.options = self._bounded.snes, self._bounded.options
 
     def bounds(self) -> tuple[NDArray, NDArray]:
         low = np.maximum(self.state.s_low.dat.data_ro, self.state.profile.dat.data_ro)
         return low, np.where(self._intact, low, 1.0)
 
+    def change(self, before: NDArray) -> float:
+        """The largest change in s. With a strength, a slight s softens much, and counts more."""
+        s = self.state.s.dat.data_ro
+        change = np.abs(s - before)
+        if self._strength:
+            change *= np.maximum(1 / (2 / self._steepness + 2 * np.minimum(s, before)), 1)
+        return global_max(self.state.comm, change)
+
     def solve(self) -> bool:
-        """True if s is within the tolerance of its minimiser, whatever the solver reports."""
-        s = self.state.s
-        self._x.array[:] = s.dat.data_ro
-        # The problem is quadratic, so one assembly gives its residual everywhere.
-        self._hessian.matrix(self._scale)
-        self._matrix.mult(self._x, self._offset)
-        self._offset.array[:] = self._scale * self._gradient.array() - self._offset.array_r
-        low, high = self._low.array[:], self._high.array[:] = self.bounds()
-        self.snes.setVariableBounds(self._low, self._high)
-        with self.options.active():
-            self.snes.solve(None, self._x)
-        if (reason := self.snes.getConvergedReason()) < 0:
-            cause = reason_name(PETSc.SNES.ConvergedReason, reason)
-            raise ConvergenceError(f"the damage did not converge ({cause})")
-        self._x.array[:] = solution = np.clip(self._x.array_r, low, high)
-        settled = self._error(low, high) < self._tolerance
-        if not settled and not global_any(self.state.comm, np.abs(solution - s.dat.data_ro) > 0):
-            raise ConvergenceError("the -d_ options stop the damage's solver short of its minimum")
-        s.dat.data_wo[:] = solution
-        return settled
+        """True if s is within the tolerance of its minimiser."""
+        s, bounds = self.state.s.dat, self.bounds()
+        if not (self._strength or self._energy.pressures):
+            solution, settled = self._bounded.solve(s.data_ro, *bounds)
+            s.data_wo[:] = solution
+            return settled
+        if self._strength:
+            self._strength.update()
+        first = s.data_ro.copy()
+        for _ in range(_MOST_STEPS):
+            start = s.data_ro.copy()
+            solution, settled = self._bounded.solve(start, *bounds)
+            level = self._energy.value()
+            s.data_wo[:] = solution
+            if (step := self.change(start)) < self._tolerance:
+                return settled
+            self._backtrack(start, solution, level)
+            if step < _ROUGHLY * self.change(first):
+                break
+        return False
 
-    def _error(self, low: NDArray, high: NDArray) -> float:
-        """The residual over the sum of its row, which leaves out the stiffness of ∇s. So a smooth
-        error, which has a small residual, counts in full."""
-        residual, s = self._offset.duplicate(), self._x.array_r
-        self._evaluate_residual(self.snes, self._x, residual)
-        step = residual.array_r / np.abs(self._matrix.getRowSum().array_r)
-        return global_max(self.state.comm, np.abs(np.clip(s - step, low, high) - s))
-
-    def _copy_jacobian(self, snes: Any, x: Any, jacobian: Any, same: Any) -> None:
-        self._matrix.copy(jacobian, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-
-    def _evaluate_residual(self, snes: Any, x: Any, residual: Any) -> None:
-        self._matrix.multAdd(x, self._offset, residual)
+    def _backtrack(self, start: NDArray, solution: NDArray, level: float) -> None:
+        length = 1.0
+        while self._energy.value() > level + _NOISE * abs(level) and length > _SHORTEST_STEP:
+            length /= 2
+            self.state.s.dat.data_wo[:] = start + length * (solution - start)

@@ -17,6 +17,7 @@ from firedrake_pf.discrete.functional import Energy
 from firedrake_pf.discrete.holds import Holds
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
+from .mixed import MixedTangent
 from .options import Options, reason_name
 from .tangent import Tangent
 
@@ -57,12 +58,19 @@ class DisplacementSolver:
         self.state = state = energy.state
         residual = ufl.derivative(energy.total, state.u, fd.TestFunction(state.u.function_space()))
         self.forces = Assembler(residual)
-        self.tangent = tangent = Tangent(energy, holds.unknowns, keep=settings.accelerate)
+        if energy.pressures:
+            tangent: Tangent = MixedTangent(
+                energy, holds.unknowns, settings.accelerate, settings.petsc_options
+            )
+        else:
+            tangent = Tangent(energy, holds.unknowns, keep=settings.accelerate)
+        self.tangent = tangent
         self._unknowns, self._supported = holds.unknowns, np.flatnonzero(holds.where)
         self._held = holds.unknowns.held
         self._base = self.position()
+        stiffest = max([energy.modulus, *(p.bulk.modulus for p in energy.pressures)])
         areas = math.sqrt(global_sum(state.comm, state.cells.sizes ** (2 * state.dim - 2)))
-        self._force_noise = _SUMMED * _ROUND_OFF * energy.modulus * areas
+        self._force_noise = _SUMMED * _ROUND_OFF * stiffest * areas
         self._energy_noise = (
             _ROUND_OFF * energy.modulus * global_sum(state.comm, state.cells.volumes)
         )
@@ -72,10 +80,11 @@ class DisplacementSolver:
         self.options = Options("u_", defaults, settings.petsc_options)
         self.snes = PETSc.SNES().create(tangent.matrix.comm)
         self.snes.setFunction(self._evaluate_residual, self._residual)
-        self.snes.setJacobian(self._evaluate_jacobian, tangent.matrix, tangent.lagged)
+        self.snes.setJacobian(self._evaluate_jacobian, tangent.operator, tangent.lagged)
         self.snes.setLineSearchPreCheck(self._backtrack)
         self.options.configure(self.snes)
         self.ksp = self.snes.getKSP()
+        tangent.equip(self.ksp)
         # With no iterations to make up for its age, a preconditioner must be new.
         tangent.keep &= self.ksp.getType() not in ("preonly", "none")
         self._judged, self._restarted = np.full(self._x.local_size, np.nan), False
@@ -136,7 +145,7 @@ class DisplacementSolver:
             load.array[held] = 0
             self._constrain()
             with self.options.active():
-                self.ksp.setOperators(tangent.matrix, tangent.lagged)
+                self.ksp.setOperators(tangent.operator, tangent.lagged)
                 self.ksp.solve(load, self._x)
             if (reason := self.ksp.getConvergedReason()) > 0:
                 break

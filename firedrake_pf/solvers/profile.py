@@ -1,8 +1,5 @@
 """Finds the damage that the cracks alone would cause, and spreads their normals with it."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import firedrake as fd
 import numpy as np
 import ufl
@@ -12,7 +9,10 @@ from firedrake_pf.core.parallel import global_any, global_max
 from firedrake_pf.core.tensors import dyad, leading_direction
 from firedrake_pf.discrete.assembly import Assembler, eliminate
 from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.model.energy import RESISTANCE
+from firedrake_pf.problem.settings import Settings
 
+from .bounded import BoundedSolver
 from .krylov import LinearSolver
 from .options import Options
 
@@ -36,19 +36,30 @@ class ProfileSolver:
     """
 
     def __init__(
-        self, energy: Energy, intact: NDArray, threshold: float, petsc_options: Mapping[str, Any]
+        self,
+        energy: Energy,
+        intact: NDArray,
+        threshold: float,
+        weakness: NDArray | float,
+        settings: Settings,
     ) -> None:
-        self._energy = energy
+        """weakness: how many times less than Gc/ε stands for the strength, in each cell."""
+        self._energy, self._weakness = energy, weakness
         self.state = state = energy.state
         self._across = energy.critical_means(lambda part: part.broken.across)
         self._threshold, self._intact = threshold, intact
         space = state.s.function_space()
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))
-        self._hessian = Assembler(ufl.derivative(gradient, state.s, fd.TrialFunction(space)))
+        hessian = ufl.derivative(gradient, state.s, fd.TrialFunction(space))
+        self._bounded = None
+        if energy.cohesive:
+            hessian += 2 * RESISTANCE * energy.mass()
+            self._bounded = BoundedSolver(energy, energy.surface, 0, settings, exact=True)
+        self._hessian = Assembler(hessian)
         self._scale = 1 / (energy.critical_density * global_max(state.comm, state.cells.volumes))
         self._spread = np.zeros_like(state.N.dat.data_ro)
         self._sources: NDArray | None = None
-        self.options = Options("n_", _DEFAULTS, petsc_options)
+        self.options = Options("n_", _DEFAULTS, settings.petsc_options)
         matrix = self._hessian.tensor.petscmat
         self.linear = LinearSolver("the cracks' profile", matrix, self.options, _NEGLIGIBLE / 10)
 
@@ -58,11 +69,14 @@ class ProfileSolver:
         profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
         profile[profile < _NEGLIGIBLE] = 0
         profile = np.where(self._in_cracks(), low, profile)
+        if self._bounded:
+            profile = self._of_finite_width(self._bounded, profile)
 
         self._energy.update()
         flank = state.is_cut.dat.data_ro == 0
         flank &= cells.mean(state.s_low.dat.data_ro_with_halos) < 1
-        relief, across = flank * self._energy.relief.array(), flank * self._across.array()
+        weights = flank * self._weakness
+        relief, across = weights * self._energy.relief.array(), weights * self._across.array()
         np.copyto(state.profile.dat.data, profile, where=~cells.touched_by(relief > _AT_REST))
         state.profile.dat.data[
             cells.touched_by(across > np.maximum(_OWN_SHARE * relief, _LOADED))
@@ -75,6 +89,13 @@ class ProfileSolver:
         nodes = nodes & (np.einsum("pii->p", spread) > _FLANK)
         n[nodes] = leading_direction(spread[nodes])
         state.turn(n)
+
+    def _of_finite_width(self, solver: BoundedSolver, decaying: NDArray) -> NDArray:
+        """With a strength, the profile ends 2ε from a crack. The one that decays gives a start."""
+        held, low = self._in_cracks(), self.state.s_low.dat.data_ro
+        least, most = held * low, np.where(held | self._intact, held * low, 1.0)
+        start = (1 + np.log(np.maximum(decaying, _NEGLIGIBLE)) / 2).clip(0) ** 2
+        return solver.solve(start.clip(least, most), least, most)[0]
 
     def _in_cracks(self) -> NDArray:
         """The nodes of cut or broken cells. A mere line of broken nodes needs its flanks."""

@@ -37,6 +37,7 @@ class Tangent:
     Then broken material gets the stiffness `shift`, in this matrix alone, until Newton descends.
 
     `matrix` is the Hessian in the `Unknowns`, times `scale`: its entries are about 1 in any units.
+    `operator` applies the whole Hessian, which here is that matrix.
     `lagged` is the copy of it from which the preconditioner was built.
     """
 
@@ -61,7 +62,7 @@ class Tangent:
             self._prolongation = PETSc.Mat().createAIJ(sizes, blocks, comm=self.matrix.comm)
             self._prolongation.setPreallocationCSR(rows)
             self.matrix = self.matrix.ptap(self._prolongation)
-        self.lagged = self.matrix.duplicate()
+        self.operator, self.lagged = self.matrix, self.matrix.duplicate()
         self.lagged.setOption(PETSc.Mat.Option.SPD, True)
         self.lagged.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.lagged.setNearNullSpace(self._rigid_motions())
@@ -137,8 +138,12 @@ class Tangent:
         return True
 
     def default_preconditioner(self) -> dict[str, Any]:
-        if not self.direct:
-            return {"pc_type": "gamg"}
+        return self._direct() if self.direct else {"pc_type": "gamg"}
+
+    def equip(self, ksp: Any) -> None:
+        """Give a configured solver what its preconditioner needs beside the matrices."""
+
+    def _direct(self) -> dict[str, Any]:
         direct, has = {"pc_type": "cholesky"}, PETSc.Sys.hasExternalPackage
         # Most of the work is in triangular solves, where both serial choices beat MUMPS tenfold.
         if self.state.comm.size == 1:

@@ -4,12 +4,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from firedrake_pf.discrete.friction import Friction, Work
 from firedrake_pf.discrete.functional import Energy
 from firedrake_pf.discrete.instruments import Instruments
 from firedrake_pf.discrete.measures import Measures
 from firedrake_pf.discrete.reactions import Reactions
 from firedrake_pf.discrete.regions import regions_of
 from firedrake_pf.discrete.state import State
+from firedrake_pf.discrete.strength import Strength
 from firedrake_pf.discrete.supports import Supports
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.fracture import Fracture
@@ -37,27 +39,36 @@ class Body:
     def move_to(self, mesh: Any, problem: Problem | None = None) -> None:
         """Start again on another mesh, with an empty state. A resumed run brings its own model."""
         self._problem = problem = problem or self._problem
-        state = State(mesh)
-        regions = regions_of(mesh, problem.material, self.fracture.Gc)
+        fracture = problem.fracture
+        state = State(mesh, fracture.cohesive, fracture.has_friction)
+        regions = regions_of(mesh, problem.material, fracture)
         body_force = Prescribed.of(problem, "body_force")
         pressure, small = (
             Prescribed.of(self.fracture, "crack_pressure"),
             regions[0].material.small_strain,
         )
         supports = Supports(state, problem.boundaries, body_force, pressure, small)
-        energy = Energy(
-            state, regions, self.fracture, supports.forces.work, supports.crack_pressure
-        )
+        work, crack_pressure = supports.forces.work, supports.crack_pressure
+        energy = Energy(state, regions, fracture, work, crack_pressure, problem.is_mixed)
+        strength = Strength(energy, fracture.length) if fracture.cohesive else None
         instruments = Instruments(state, problem.gauges, supports.places)
         reactions = Reactions(energy, supports.holds, supports.places)
         self._used_options, self._solver = self.used_options(), None
         self.state, self.supports, self.energy = state, supports, energy
+        self.strength, self.friction = strength, Friction(energy) if fracture.has_friction else None
         self.measures, self.reactions, self.instruments = Measures(energy), reactions, instruments
 
     @property
     def solver(self) -> Alternation:
         if self._solver is None:
-            self._solver = Alternation(self.energy, self.supports, self.fracture, self._settings)
+            self._solver = Alternation(
+                self.energy,
+                self.supports,
+                self.strength,
+                self.friction,
+                self.fracture,
+                self._settings,
+            )
         return self._solver
 
     def used_options(self) -> set[str]:
@@ -68,6 +79,13 @@ class Body:
         """The nodal forces of the loads and the supports together."""
         reactions = self.solver.displacement.forces.array() * self.supports.holds.where
         return reactions + self.energy.applied.array()
+
+    def friction_work(self) -> Work:
+        return self.friction.work() if self.friction else Work()
+
+    def softening(self) -> NDArray:
+        """At the nodes, with halos: the damage, or what stands for it in finding new cracks."""
+        return self.strength.softening() if self.strength else self.state.s.dat.data_ro_with_halos
 
     def has_broken_loose(self) -> bool:
         """Only η holds a body that has broken under applied forces: that is no equilibrium."""

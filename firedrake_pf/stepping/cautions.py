@@ -14,7 +14,7 @@ class Cautions:
     """Remembers what it has said, so as not to say it at every step."""
 
     def __init__(self, tolerance: float) -> None:
-        self._tolerance, self._slid = tolerance, False
+        self._tolerance, self._slid, self._crushed = tolerance, False, False
         self._doubts: dict[str, float] = {}
 
     def review(self, body: Body, load: float, energy_scale: float) -> None:
@@ -24,8 +24,16 @@ class Cautions:
             warn(
                 comm,
                 f"at load {load:g} a closed crack has slid by over twice the regularisation "
-                "length. Its faces have no friction, and stay paired as they broke. If a piece "
-                "has come loose, hold it sideways.",
+                "length. Its faces stay paired as they broke. If a piece has come loose, hold it "
+                "sideways, or give the crack friction.",
+            )
+        if not self._crushed and body.strength and body.strength.has_crushed():
+            self._crushed = True
+            warn(
+                comm,
+                f"at load {load:g} some material has passed its strength in compression. It is "
+                "damaged and may split, but it goes on bearing pressure, as crushing is not "
+                "modelled. If that zone carries the load, later forces are too high.",
             )
         for cause, energy in body.solver.doubts().items():
             if energy > max(self._tolerance * energy_scale, _REPEAT * self._doubts.get(cause, 0)):

@@ -20,6 +20,8 @@ Listener = Callable[[float, int], None]
 
 # A step that dissipates this share of the elastic energy so far is also judged against its own.
 _NOTABLE_DISSIPATION = 0.003
+# The first slip is judged against this share of the elastic energy, as it has no work to go by.
+_OF_ELASTIC = 0.02
 
 
 class Outcome(Enum):
@@ -76,9 +78,9 @@ class Increment:
             return Outcome.FAILED
         return outcome
 
-    def growth(self) -> tuple[float, float, float]:
-        """The largest rise in damage so far, the new surface energy over the elastic energy, and
-        the change in the load over the largest load."""
+    def growth(self) -> tuple[float, float, float, float]:
+        """The largest rise in damage so far, the new surface energy over the elastic energy, the
+        change in the load over the largest load, and the unseen share of friction's work."""
         state, energy = self.body.state, self.body.energy
         damage = global_max(state.comm, state.s.dat.data_ro - self._start["s"])
         surface, elastic = energy.surface_value() - self._past.surface, self._past.energy_scale
@@ -88,7 +90,11 @@ class Increment:
             abs(self.load - self._past.load),
             max(abs(self.load), self._past.largest_load),
         )
-        return damage, surface / elastic if elastic > 0 else 0.0, change and change / largest
+        work = self.body.friction_work()
+        rubbed = self._past.friction_work + work.in_energy + _OF_ELASTIC * self._past.energy_scale
+        unseen = work.unseen / rubbed if rubbed > 0 else 0.0
+        dissipated = surface / elastic if elastic > 0 else 0.0
+        return damage, dissipated, change and change / largest, unseen
 
     def keep(self) -> None:
         """Start later attempts from the present state."""
@@ -97,10 +103,11 @@ class Increment:
     def accept(self, turning_point: bool) -> tuple[Step, Past]:
         """Measure the converged state, and make its damage irreversible."""
         body, displacement = self.body, self.body.solver.displacement
+        friction = body.friction_work()
         step = Step(
             step=self._past.step + 1,
             load=self.load,
-            elastic_energy=body.energy.elastic_value(),
+            elastic_energy=body.energy.elastic_value() - friction.in_energy,
             surface_energy=body.energy.surface_value(),
             max_damage=global_max(body.state.comm, body.state.s.dat.data_ro),
             alternations=self._alternations,
@@ -110,6 +117,7 @@ class Increment:
             turning_point=turning_point,
             external_work=self._ledger.work(),
             crack_volume=body.measures.crack_volume(),
+            friction_work=self._past.friction_work + friction.done,
             displacements=body.instruments.displacements(),
             gauges=body.instruments.gauges(),
         )
@@ -141,7 +149,8 @@ class Increment:
         return Outcome.BROKE_LOOSE if watched and body.has_broken_loose() else Outcome.CONVERGED
 
     def _hot_spots(self) -> NDArray:
-        return self._refiner.hot_spots(self.body.state, self.body.supports.protected)
+        body = self.body
+        return self._refiner.hot_spots(body.state, body.softening(), body.supports.protected)
 
     def _refine(self, share: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""

@@ -34,6 +34,7 @@ class Row:
     _: KW_ONLY
     external_work: float = math.nan
     crack_volume: float = math.nan
+    friction_work: float = math.nan
     displacements: dict[str, NDArray] = field(default_factory=dict)
     gauges: dict[str, NDArray] = field(default_factory=dict)
 
@@ -69,7 +70,7 @@ class Step(Row):
 class Past:
     """What the next step is judged against. Checkpoints store it under these names.
 
-    step, load, surface, work: those of the last accepted step.
+    step, load, surface, work, friction_work: those of the last accepted step.
     origin: the controlled column at step 0.
     """
 
@@ -81,6 +82,7 @@ class Past:
     largest_load: float = 0.0
     work: float = 0.0
     origin: float = 0.0
+    friction_work: float = 0.0
 
     @classmethod
     def among(cls, scalars: Mapping[str, Any]) -> "Past":
@@ -104,6 +106,7 @@ class Past:
             load=step.load,
             surface=step.surface_energy,
             work=step.external_work,
+            friction_work=step.friction_work,
             largest_elastic=max(self.largest_elastic, step.elastic_energy),
             largest_force=max(self.largest_force, force),
             largest_load=max(self.largest_load, abs(step.load)),

@@ -81,14 +81,14 @@ class Refiner:
                 f"{default_crack_size(self.length):g} or less.",
             )
 
-    def hot_spots(self, state: State, protected: NDArray) -> NDArray:
+    def hot_spots(self, state: State, damage: NDArray, protected: NDArray) -> NDArray:
         """Points, the same on all ranks, where damage is forming in coarse cells.
 
         Damage is steep at the edge of the `protected` cells, but no crack is forming there.
         """
         cells = state.cells
         coarse = np.flatnonzero(cells.sizes > _COARSE * self.size)
-        s = state.s.dat.data_ro_with_halos[cells.nodes[coarse]]
+        s = damage[cells.nodes[coarse]]
         # A coarse cell understates the damage at a crack's tip by about its size over ε.
         steepness = np.ptp(s, axis=1) * np.maximum(cells.sizes[coarse] / self.length, 1)
         hot = (s.max(1) > _HOT_DAMAGE) | ((steepness > _HOT_SLOPE) & ~protected[coarse])

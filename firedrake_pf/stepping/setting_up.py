@@ -15,6 +15,12 @@ from .body import Body
 from .refiner import Refiner
 from .seeding import seed_cracks
 
+_LOCKS = (
+    "a material is nearly incompressible, and will lock: it will be too stiff and too tough. The "
+    "cure needs the default crack model, no frozen initial_d, and an energy whose stiff part "
+    "depends on det F alone."
+)
+
 
 def initial_body(problem: Problem, settings: Settings, refiner: Refiner) -> Body:
     mesh, fracture = as_simplices(problem.mesh), problem.fracture
@@ -39,6 +45,11 @@ def initial_body(problem: Problem, settings: Settings, refiner: Refiner) -> Body
     seed_cracks(body.state, cracks, problem.initial_d, fracture)
     refiner.warn_of_resolution(body.state)
     cautions = [caution for _, place in body.supports.places for caution in place.cautions]
+    if any(
+        part.region.material.excess_modulus(dim) and not part.pressure
+        for part in body.energy.densities
+    ):
+        cautions.append(_LOCKS)
     for caution in cautions + body.instruments.cautions:
         warn(mesh.comm, caution)
     return body

@@ -31,10 +31,11 @@ class Stepper:
     """`load` is the last accepted load, on the way from `path[leg]` to `path[leg + 1]`.
 
     Under a control, it is the change in the controlled column.
+    sudden: whether a peak can come without warning, as it does in a material with a strength.
     """
 
-    def __init__(self, loading: Loading) -> None:
-        self.loading = loading
+    def __init__(self, loading: Loading, sudden: bool = False) -> None:
+        self.loading, self._harmless = loading, 0.0 if sudden else _HARMLESS
         self.load, self.leg = loading.path[0], 0
         self._size, self._just_cut = math.inf, False
         self._skip_finished_legs()
@@ -68,7 +69,9 @@ class Stepper:
         """Whether the next step must be accepted, however much changes in it."""
         return self._length <= self._smallest * (1 + 1e-6)
 
-    def excess(self, damage_rise: float, dissipated: float, load_share: float) -> float:
+    def excess(
+        self, damage_rise: float, dissipated: float, load_share: float, unseen_friction: float = 0.0
+    ) -> float:
         """How much the step to the target does, where 1 is as much as it may.
 
         `dissipated`, the new surface energy over the elastic energy, is about the share of its
@@ -76,12 +79,16 @@ class Stepper:
         load grows, and the product of the two bounds what a step can hide of a peak.
         `damage_rise` catches cracks that are too small to change the stiffness.
         Under a control the load's share is not that of the step, so it is given as `load_share`.
+        `unseen_friction` is the share of friction's work that is missed as faces start to slip.
         """
+        slipping = unseen_friction / _UNSEEN
         if self.loading.control:
-            return max((max(dissipated, 0) / _CONTROLLED) ** 2, dissipated * load_share / _UNSEEN)
+            return max(
+                (max(dissipated, 0) / _CONTROLLED) ** 2, dissipated * load_share / _UNSEEN, slipping
+            )
         share = self._length / self._scale
-        hidden = (dissipated - _HARMLESS * share) / _HIDDEN
-        return share * max(hidden, damage_rise**_RISE_POWER / _BREAKING)
+        hidden = (dissipated - self._harmless * share) / _HIDDEN
+        return max(share * max(hidden, damage_rise**_RISE_POWER / _BREAKING), slipping)
 
     def accept(self, excess: float) -> bool:
         """Move to the target. True if it is a turning point."""

@@ -38,14 +38,15 @@ class CellFields:
     """The cells of a mesh that one material fills. Arrays have a row for each that a rank owns."""
 
     def __init__(self, mesh: Any, subdomain: Subdomain = "everywhere") -> None:
-        self.mesh, self.comm, self._subdomain = mesh, mesh.comm, subdomain
+        self.mesh, self.comm, self.subdomain = mesh, mesh.comm, subdomain
 
     @cached_property
-    def _rows(self) -> Any:
-        if self._subdomain == "everywhere":
+    def rows(self) -> Any:
+        """Its cells, as an index into all that the rank owns."""
+        if self.subdomain == "everywhere":
             return slice(None)
         test = fd.TestFunction(fd.FunctionSpace(self.mesh, "DG", 0))
-        volumes = fd.assemble(test * ufl.dx(self._subdomain, degree=1))
+        volumes = fd.assemble(test * ufl.dx(self.subdomain, degree=1))
         return np.flatnonzero(volumes.dat.data_ro > 0)
 
     def field(self, *shape: int) -> Any:
@@ -56,11 +57,11 @@ class CellFields:
         return fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", 0, shape=shape))
 
     def read(self, field: Any) -> Array:
-        return np.array(field.dat.data_ro.reshape(-1, *field.ufl_shape)[self._rows])
+        return np.array(field.dat.data_ro.reshape(-1, *field.ufl_shape)[self.rows])
 
     def write(self, field: Any, values: Array) -> None:
         data = field.dat.data
-        data[self._rows] = values.reshape(-1, *data.shape[1:])
+        data[self.rows] = values.reshape(-1, *data.shape[1:])
 
     def require(self, holds: Array, failure: str) -> None:
         """Raise a ConvergenceError on all ranks unless `holds` is true in every cell."""

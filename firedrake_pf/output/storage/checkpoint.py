@@ -17,7 +17,7 @@ from firedrake_pf.stepping.records import Snapshot
 
 from . import disk
 
-FORMAT = 3
+FORMAT = 4
 _HEADER = "firedrake_pf_header"
 _SPARE_BYTES = 2**18
 

@@ -1,0 +1,61 @@
+"""Brings the limit of friction into line with the pressure on the cracks' faces."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firedrake_pf.core.errors import ConvergenceError
+from firedrake_pf.core.parallel import global_sum
+from firedrake_pf.discrete.friction import Friction
+from firedrake_pf.discrete.functional import Energy
+
+from .mixing import Mixing
+
+_MOST_ROUNDS = 300
+# Mixing starts afresh once the squared misfit is this many times its least, as faces have switched.
+_ASTRAY = 4
+# In shear moduli: the stress of round-off.
+_NOISE = 1e-12
+
+
+class CoulombSolver:
+    """Slip changes the pressure, which changes the limit. This seeks the fixed point."""
+
+    def __init__(self, energy: Energy, friction: Friction, tolerance: float) -> None:
+        self._energy, self._friction, self._tolerance = energy, friction, tolerance
+        self._state = energy.state
+
+    def follow(self) -> bool:
+        """Take the limit from the present pressure. True if that changes the tractions."""
+        wanted, _, misfit = self._compare()
+        self._state.limit.dat.data_wo[:] = wanted
+        return misfit > 1
+
+    def settle(self, balance: Callable[[], object]) -> bool:
+        """The same, to and fro with equilibrium until it changes nothing."""
+        limit, comm = self._state.limit.dat, self._state.comm
+        mixing, least = Mixing(comm), np.inf
+        for rounds in range(_MOST_ROUNDS):
+            wanted, weights, misfit = self._compare()
+            if misfit <= 1:
+                limit.data_wo[:] = wanted
+                return rounds > 0
+            if misfit > _ASTRAY * least:
+                mixing, least = Mixing(comm), misfit
+            least = min(least, misfit)
+            mixing.add(wanted, weights * (wanted - limit.data_ro))
+            limit.data_wo[:] = (wanted + mixing.correction()[0]).clip(0)
+            balance()
+        raise ConvergenceError("the friction on the cracks did not settle")
+
+    def _compare(self) -> tuple[NDArray, NDArray, float]:
+        """The limit that is due, each cell's weight, and the squared misfit over that allowed."""
+        state, modulus = self._state, self._energy.modulus
+        wanted, stuck, volumes = self._friction.contact()
+        change = np.minimum(stuck, wanted) - np.minimum(stuck, state.limit.dat.data_ro)
+        body = global_sum(state.comm, state.cells.volumes)
+        typical = 2 * modulus * abs(self._energy.elastic_value()) / body
+        allowed = self._tolerance**2 * (wanted**2 + typical) + (_NOISE * modulus) ** 2
+        misfit, room = (global_sum(state.comm, volumes * x) for x in (change**2, allowed))
+        return wanted, np.sqrt(volumes), misfit and misfit / room

@@ -1,0 +1,108 @@
+"""The Jacobian of a body with nearly incompressible regions, and its preconditioner."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from firedrake_pf.discrete.assembly import Assembler
+from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.discrete.unknowns import Unknowns
+
+from .options import Options
+from .tangent import Tangent
+
+
+class MixedTangent(Tangent):
+    """With the pressures eliminated, the Hessian is K + Σ Bᵀ C⁻¹ B, which is dense. So `operator`
+    only applies it, and the preconditioner factorises the sparse system in u and the pressures.
+
+    `matrix` is K: the Hessian with the pressures held.
+    """
+
+    def __init__(
+        self, energy: Energy, unknowns: Unknowns, keep: bool, petsc_options: Mapping[str, Any]
+    ) -> None:
+        super().__init__(energy, unknowns, keep)
+        self.direct, comm = True, self.matrix.comm
+        trial = fd.TrialFunction(self.state.u.function_space())
+        self._couplings = [Assembler(p.coupling(trial)) for p in energy.pressures]
+        self._B: list[Any] = []
+        self._free = self.matrix.createVecRight()
+        self._free.array[:] = ~unknowns.held
+        self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), comm)
+        self.operator.setUp()
+        self.options = Options("u_mixed_", {"ksp_type": "preonly"} | self._direct(), petsc_options)
+        self._saddle = PETSc.KSP().create(comm)
+        self.options.configure(self._saddle)
+
+    def assemble(self) -> Any:
+        super().assemble()
+        self._B = [
+            coupling.matrix((self.scale * pressure.scale) ** 0.5)
+            for coupling, pressure in zip(self._couplings, self.energy.pressures, strict=True)
+        ]
+        if self._unknowns.are_tied:
+            self._B = [B.matMult(self._prolongation) for B in self._B]
+        return self.operator
+
+    def constrain(self) -> None:
+        super().constrain()
+        for B in self._B:
+            B.diagonalScale(R=self._free)
+
+    def default_preconditioner(self) -> dict[str, Any]:
+        return {"pc_type": "python"}
+
+    def equip(self, ksp: Any) -> None:
+        if ksp.pc.getType() == "python" and ksp.pc.getPythonContext() is None:
+            ksp.pc.setPythonContext(_Inverse(self))
+
+    def multiply(self, x: Any, y: Any) -> None:
+        self.matrix.mult(x, y)
+        for B, pressure in zip(self._B, self.energy.pressures, strict=True):
+            p, swelling = pressure.matrix.createVecs()
+            B.mult(x, swelling)
+            pressure.solve(swelling, p)
+            B.multTransposeAdd(p, y, y)
+
+    def factorise(self) -> None:
+        count = len(self._B)
+        rows = [[self.lagged, *(B.transpose(PETSc.Mat()) for B in self._B)]]
+        for i, (B, pressure) in enumerate(zip(self._B, self.energy.pressures, strict=True)):
+            rows.append([B, *(-pressure.matrix if j == i else None for j in range(count))])
+        nest = PETSc.Mat().createNest(rows, comm=self.matrix.comm)
+        self._saddle.pc.reset()
+        self._saddle.setOperators(nest.convert("aij", PETSc.Mat()))
+
+    def invert(self, forces: NDArray) -> NDArray:
+        """Each rank's unknowns of u come first in its part of the system."""
+        x, b = self._saddle.getOperators()[0].createVecs()
+        b.array[: len(forces)] = forces
+        self._saddle.solve(b, x)
+        return x.array_r[: len(forces)].copy()
+
+
+class _Product:
+    """A matrix, as PETSc calls it."""
+
+    def __init__(self, tangent: MixedTangent) -> None:
+        self._tangent = tangent
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        self._tangent.multiply(x, y)
+
+
+class _Inverse:
+    """A preconditioner, as PETSc calls it."""
+
+    def __init__(self, tangent: MixedTangent) -> None:
+        self._tangent = tangent
+
+    def setUp(self, pc: Any) -> None:
+        self._tangent.factorise()
+
+    def apply(self, pc: Any, x: Any, y: Any) -> None:
+        y.array[:] = self._tangent.invert(x.array_r)
