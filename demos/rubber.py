@@ -21,7 +21,9 @@ def cooks_membrane(material: Any, size: float, extrude: float | None = None) -> 
         held.append(pf.Boundary(["back", "front"], displacement={"z": 0}))
     gauges = [pf.Gauge("tip", point=[48, 60, 0][: 3 if extrude else 2])]
     problem = pf.Problem(mesh, material, INTACT, boundaries=held, gauges=gauges)
-    return pf.Simulation(problem, pf.Loading([0, 100 * (extrude or 1)], max_step=25 * (extrude or 1)))
+    return pf.Simulation(
+        problem, pf.Loading([0, 100 * (extrude or 1)], max_step=25 * (extrude or 1))
+    )
 
 
 def taylor_hood(mesh: Any, material: pf.LinearElastic) -> float:
@@ -106,7 +108,9 @@ def torn_strip(
     given stretch, where W is its Gc."""
     Gc = (stretch - 1 / stretch) ** 2 / 2
     cracks = [pf.Crack([[0, 0.002], [1.5, 0.002]])]
-    mesh = pf.rectangle([0, -0.5], [4, 0.5], size=0.08, cracks=cracks, crack_size=length / 2)
+    ahead = pf.Zone([1.5 - 4 * length, -3 * length], [4, 3 * length], length / 2)
+    sizes = {"size": 0.08, "crack_size": length / 2, "zones": [ahead]}
+    mesh = pf.rectangle([0, -0.5], [4, 0.5], cracks=cracks, **sizes)
     grips = [
         pf.Boundary("bottom", displacement={"y": -0.5}, no_damage=0.1),
         pf.Boundary("top", displacement={"y": 0.5}, no_damage=0.1),

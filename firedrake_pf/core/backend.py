@@ -5,6 +5,7 @@ function's `dat.data` and its variants, which Firedrake's manual tells users to 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,75 @@ from firedrake.cython import dmcommon
 from firedrake.interpolation import get_interpolator
 from numpy.typing import NDArray
 from pyop2 import exceptions, op2
+from pyop2.global_kernel import compile_global_kernel
 from ufl.corealg.map_dag import map_expr_dag
 
 CompilationError = exceptions.CompilationError
 
 
-def assembler(form: Any, **options: Any) -> Any:
-    """An object that can `allocate` the form's tensor, and `assemble` into it again and again."""
-    # The form compiler expands derivatives itself, and not at all if it has the form cached.
-    return get_assembler(form, is_base_form_preprocessed=True, **options)
+class CompiledForm:
+    """Assembles a form again and again into `tensor`, by calling its compiled loops directly.
+
+    Firedrake checks and prepares each call anew, which takes as long as thousands of cells do.
+    """
+
+    def __init__(self, form: Any, **options: Any) -> None:
+        # The form compiler expands derivatives itself, and not at all if it has the form cached.
+        self._assembler = get_assembler(form, is_base_form_preprocessed=True, **options)
+        self._comm, self.tensor = form.ufl_domain().comm, self._assembler.allocate()
+
+    def number(self) -> float:
+        sums = [loop.arguments[0].data._data for loop in self._loops]
+        for total in sums:
+            total[:] = 0
+        self._run()
+        total = float(sum(total[0] for total in sums))
+        return self._comm.allreduce(total) if self._comm.size > 1 else total
+
+    def vector(self) -> NDArray:
+        dat = self.tensor.dat
+        dat._data[:] = 0
+        self._run()
+        if self._comm.size > 1:
+            dat.local_to_global_begin(op2.INC)
+            dat.local_to_global_end(op2.INC)
+        return dat.data_ro
+
+    def matrix(self) -> Any:
+        matrix = self.tensor.petscmat
+        matrix.zeroEntries()
+        self._run()
+        matrix.assemble()
+        return matrix
+
+    def _run(self) -> None:
+        for dat in self._shared:
+            if not dat.halo_valid:
+                dat.global_to_local_begin(op2.READ)
+                dat.global_to_local_end(op2.READ)
+        for function, arguments in self._calls:
+            function(*arguments)
+
+    @cached_property
+    def _loops(self) -> Any:
+        return self._assembler.parloops(self.tensor)
+
+    @cached_property
+    def _calls(self) -> list[tuple[Any, tuple[int, ...]]]:
+        return [
+            (
+                compile_global_kernel(loop.global_kernel, loop.comm),
+                (0, loop.iterset.size, *loop.arglist),
+            )
+            for loop in self._loops
+        ]
+
+    @cached_property
+    def _shared(self) -> list[Any]:
+        """The inputs that have values on other ranks' nodes."""
+        inputs = (argument.data for loop in self._loops for argument in loop.arguments[1:])
+        dats = {id(data): data for data in inputs if isinstance(data, op2.Dat)}
+        return list(dats.values()) if self._comm.size > 1 else []
 
 
 def interpolator(interpolation: Any, target: Any) -> Callable[[], Any]:

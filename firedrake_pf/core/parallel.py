@@ -15,7 +15,8 @@ T = TypeVar("T")
 
 def global_max(comm: MPI.Comm, values: ArrayLike, initial: float = 0.0) -> float:
     """The largest of all ranks' values, or NaN if any is NaN."""
-    return float(np.max(comm.allgather(np.max(values, initial=initial))))
+    largest = np.asarray(values).max(initial=initial)
+    return float(np.max(comm.allgather(largest)) if comm.size > 1 else largest)
 
 
 def global_min(comm: MPI.Comm, values: ArrayLike) -> float:
@@ -23,11 +24,13 @@ def global_min(comm: MPI.Comm, values: ArrayLike) -> float:
 
 
 def global_sum(comm: MPI.Comm, values: ArrayLike) -> float:
-    return float(comm.allreduce(np.sum(values)))
+    total = float(np.asarray(values).sum())
+    return comm.allreduce(total) if comm.size > 1 else total
 
 
 def global_any(comm: MPI.Comm, flags: ArrayLike) -> bool:
-    return bool(comm.allreduce(bool(np.any(flags)), op=MPI.LOR))
+    found = bool(np.asarray(flags).any())
+    return bool(comm.allreduce(found, op=MPI.LOR)) if comm.size > 1 else found
 
 
 def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:

@@ -19,19 +19,19 @@ class Assembler:
 
     def __init__(self, form: Any) -> None:
         options = {"mat_type": "aij"} if len(form.arguments()) == 2 else {}
-        self._assembler = backend.assembler(form, **options)
-        self.tensor: Any = self._assembler.allocate() if form.arguments() else None
+        self._form = backend.CompiledForm(form, **options)
+        self.tensor: Any = self._form.tensor
 
     def number(self) -> float:
-        return float(self._assembler.assemble())
+        return self._form.number()
 
     def array(self) -> NDArray:
         """The owned entries of a vector."""
-        return self._assembler.assemble(tensor=self.tensor).dat.data_ro
+        return self._form.vector()
 
     def matrix(self, scale: float) -> Any:
         """The PETSc matrix, times `scale`."""
-        matrix = self._assembler.assemble(tensor=self.tensor).petscmat
+        matrix = self._form.matrix()
         matrix.scale(scale)
         return matrix
 
@@ -67,7 +67,7 @@ class Number:
     """The value of a functional with fixed constants, reassembled only after a function changed."""
 
     def __init__(self, form: Any) -> None:
-        self._form = form
+        self._form, self._functions, self._comm = form, form.coefficients(), form.ufl_domain().comm
         self._versions: list[int] | None = None
         self._value = 0.0
 
@@ -76,8 +76,7 @@ class Number:
         return Assembler(self._form)
 
     def __call__(self) -> float:
-        versions = [backend.version(function) for function in self._form.coefficients()]
-        comm = self._form.ufl_domain().comm
-        if global_any(comm, versions != self._versions):
+        versions = [backend.version(function) for function in self._functions]
+        if global_any(self._comm, versions != self._versions):
             self._value, self._versions = self._assembler.number(), versions
         return self._value

@@ -58,7 +58,9 @@ class Strength:
             )
         self._resistance = RESISTANCE * Gc / length
         corners, centroids = self._state.cells.bounds(), self._state.cells.centroids
-        away = np.linalg.norm(centroids - corners.mean(0), axis=1) / np.linalg.norm(corners[1] - corners[0])
+        away = np.linalg.norm(centroids - corners.mean(0), axis=1) / np.linalg.norm(
+            corners[1] - corners[0]
+        )
         self._tie_break = 1 + 2 * _TIE_BREAK * away
         self.nominal = self._resistance / self._drive
         self._state.steepness.dat.data_wo[:] = self.nominal

@@ -35,7 +35,7 @@ class MixedTangent(Tangent):
         self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), comm)
         self.operator.setUp()
         self.options = Options("u_mixed_", {"ksp_type": "preonly"} | self._direct(), petsc_options)
-        self._saddle = PETSc.KSP().create(comm)
+        self._saddle, self._factorised = PETSc.KSP().create(comm), False
         self.options.configure(self._saddle)
 
     def assemble(self) -> Any:
@@ -52,6 +52,8 @@ class MixedTangent(Tangent):
         super().constrain()
         for B in self._B:
             B.diagonalScale(R=self._free)
+        if self.fresh:
+            self._factorised = False
 
     def default_preconditioner(self) -> dict[str, Any]:
         return {"pc_type": "python"}
@@ -68,7 +70,7 @@ class MixedTangent(Tangent):
             pressure.solve(swelling, p)
             B.multTransposeAdd(p, y, y)
 
-    def factorise(self) -> None:
+    def _factorise(self) -> None:
         count = len(self._B)
         rows = [[self.lagged, *(B.transpose(PETSc.Mat()) for B in self._B)]]
         for i, (B, pressure) in enumerate(zip(self._B, self.energy.pressures, strict=True)):
@@ -76,9 +78,12 @@ class MixedTangent(Tangent):
         nest = PETSc.Mat().createNest(rows, comm=self.matrix.comm)
         self._saddle.pc.reset()
         self._saddle.setOperators(nest.convert("aij", PETSc.Mat()))
+        self._factorised = True
 
     def invert(self, forces: NDArray) -> NDArray:
         """Each rank's unknowns of u come first in its part of the system."""
+        if not self._factorised:
+            self._factorise()
         x, b = self._saddle.getOperators()[0].createVecs()
         b.array[: len(forces)] = forces
         self._saddle.solve(b, x)
@@ -100,9 +105,6 @@ class _Inverse:
 
     def __init__(self, tangent: MixedTangent) -> None:
         self._tangent = tangent
-
-    def setUp(self, pc: Any) -> None:
-        self._tangent.factorise()
 
     def apply(self, pc: Any, x: Any, y: Any) -> None:
         y.array[:] = self._tangent.invert(x.array_r)

@@ -18,7 +18,8 @@ def advance(increment: Increment, stepper: Stepper) -> bool:
     while True:
         match increment.attempt(stepper.target, too_long=None if stepper.at_floor else too_long):
             case Outcome.CONVERGED:
-                return stepper.accept(stepper.excess(*increment.growth()))
+                growth = increment.growth()
+                return stepper.accept(stepper.excess(*growth), dissipated=growth[1])
             case Outcome.TOO_LONG:
                 stepper.shrink(failed=False)
             case Outcome.FAILED:

@@ -32,10 +32,13 @@ class Stepper:
 
     Under a control, it is the change in the controlled column.
     sudden: whether a peak can come without warning, as it does in a material with a strength.
+        Then only the dissipation that the last step foretells is harmless.
     """
 
     def __init__(self, loading: Loading, sudden: bool = False) -> None:
-        self.loading, self._harmless = loading, 0.0 if sudden else _HARMLESS
+        self.loading, self._sudden = loading, sudden
+        # What the last step dissipated, over its share of the load.
+        self._rate = 0.0
         self.load, self.leg = loading.path[0], 0
         self._size, self._just_cut = math.inf, False
         self._skip_finished_legs()
@@ -87,11 +90,13 @@ class Stepper:
                 (max(dissipated, 0) / _CONTROLLED) ** 2, dissipated * load_share / _UNSEEN, slipping
             )
         share = self._length / self._scale
-        hidden = (dissipated - self._harmless * share) / _HIDDEN
+        expected = min(self._rate * share, _CONTROLLED) if self._sudden else _HARMLESS * share
+        hidden = (dissipated - expected) / _HIDDEN
         return max(share * max(hidden, damage_rise**_RISE_POWER / _BREAKING), slipping)
 
-    def accept(self, excess: float) -> bool:
+    def accept(self, excess: float, dissipated: float = 0.0) -> bool:
         """Move to the target. True if it is a turning point."""
+        rate = max(dissipated, 0.0) * self._scale / self._length
         size, smallest, leg = min(self._size, self._largest), self._smallest, self.leg
         if size < smallest or (excess < _ROOMY and not self._just_cut):
             size *= 2
@@ -99,7 +104,7 @@ class Stepper:
             size = max(size / 2, smallest)
         self.load, self._just_cut = self.target, False
         self._skip_finished_legs()
-        self._size = size if self.leg == leg else math.inf
+        self._size, self._rate = (size, rate) if self.leg == leg else (math.inf, 0.0)
         return self.leg != leg
 
     def shrink(self, failed: bool) -> bool:
@@ -114,6 +119,7 @@ class Stepper:
         return {
             "travelled": [*self.loading.path[: self.leg + 1], self.load],
             "step_size": None if math.isinf(self._size) else self._size,
+            "rate": self._rate,
             "control": self.loading.control and self.loading.control.casefold(),
         }
 
@@ -133,7 +139,7 @@ class Stepper:
                 f"{travelled}. Keep that part, and add to its end."
             )
         self.load, self.leg, self._just_cut = load, leg, False
-        self._size = saved["step_size"] or math.inf
+        self._size, self._rate = saved["step_size"] or math.inf, saved.get("rate", 0.0)
         self._skip_finished_legs()
 
     @property
