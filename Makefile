@@ -2,7 +2,8 @@
 SHELL := bash
 NP ?= 1
 BIN ?= $(HOME)/.local/bin
-DEMOS := cavity kink wing frozen shear splits orientation penny soft locking laboratory
+DEMOS := cavity kink wing frozen shear splits orientation penny soft locking laboratory \
+	strength friction rubber
 
 export PYTHON
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))

@@ -1,14 +1,14 @@
 """Laboratory tests from their case files, each drawn beside its theory or its experiment."""
 
-import argparse
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gallery
 import numpy as np
 import references
 from firedrake import COMM_WORLD
-from matplotlib.figure import Figure
+from gallery import Found, panels
 from numpy.typing import NDArray
 
 import firedrake_pf as pf
@@ -26,7 +26,7 @@ class Run(NamedTuple):
     problem: pf.Problem
 
     def column(self, name: str) -> NDArray:
-        return np.array([step.columns()[name] for step in self.steps])
+        return gallery.column(self.steps, name)
 
     @property
     def modulus(self) -> float:
@@ -54,20 +54,15 @@ def run(case: str, out: Path, *edits: tuple[str, str]) -> Run:
         (out / "case.toml").write_text(text, encoding="utf-8")
     simulation, steps, tips = pf.load_case(out / "case.toml"), [], []
     for step in pf.record(simulation, out, overwrite=True, fields_every=1000):
-        picture = COMM_WORLD.bcast(pf.plotting.snapshot(simulation))
+        picture = gallery.picture_of(simulation)
         steps.append(step)
         tips.append(picture.points[picture.fields["damage"] >= BROKEN].max(0, initial=-np.inf))
     return Run(steps, np.array(tips), picture, simulation.problem)
 
 
-def panels(count: int = 2) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    return figure, figure.subplots(1, count)
-
-
 def against_e399(
     runs: dict[float, Run], formula: Callable[..., Any], width: float, axis: int
-) -> tuple[dict[str, float], Figure]:
+) -> Found:
     """`runs` are by a/W. The crack's length is that of its furthest broken node."""
     figure, (left, right) = panels()
     figures, shares = {}, np.linspace(0.43, 0.75)
@@ -88,7 +83,7 @@ def against_e399(
     return figures, figure
 
 
-def compact_tension(out: Path) -> tuple[dict[str, float], Figure]:
+def compact_tension(out: Path) -> Found:
     runs = {
         a / 50: run("compact_tension", out / str(a), ("[22.5, 0]", f"[{a}, 0]"))
         for a in (22.5, 27.5)
@@ -96,7 +91,7 @@ def compact_tension(out: Path) -> tuple[dict[str, float], Figure]:
     return against_e399(runs, references.compact_tension, 50, axis=0)
 
 
-def notched_beam(out: Path) -> tuple[dict[str, float], Figure]:
+def notched_beam(out: Path) -> Found:
     runs = {
         a / 20: run("notched_beam", out / str(a), ("[0, 9]", f"[0, {a}]"), ("0.18]", f"{opening}]"))
         for a, opening in ((9, 0.18), (11, 0.22))
@@ -104,7 +99,7 @@ def notched_beam(out: Path) -> tuple[dict[str, float], Figure]:
     return against_e399(runs, references.bend, 20, axis=1)
 
 
-def snap_back(out: Path) -> tuple[dict[str, float], Figure]:
+def snap_back(out: Path) -> Found:
     figure, (left, right) = panels()
     figures = {}
     for rule in ("threshold", "monotone"):
@@ -125,7 +120,7 @@ def snap_back(out: Path) -> tuple[dict[str, float], Figure]:
     return figures, figure
 
 
-def pressurised(case: str, dim: int, out: Path) -> tuple[dict[str, float], Figure]:
+def pressurised(case: str, dim: int, out: Path) -> Found:
     """The opening and the volume are those of step 1, before the crack grows."""
     found, copies = run(case, out), 360 / 3 if dim == 3 else 1
     K, opening, volume = references.sneddon(dim, 1.0)
@@ -156,7 +151,7 @@ def pressurised(case: str, dim: int, out: Path) -> tuple[dict[str, float], Figur
     return figures, figure
 
 
-def three_holes(out: Path) -> tuple[dict[str, float], Figure]:
+def three_holes(out: Path) -> Found:
     """The figures are the crack's least distances from the rims of the lower two holes."""
     figure, axes = panels()
     figures = {}
@@ -181,9 +176,11 @@ def three_holes(out: Path) -> tuple[dict[str, float], Figure]:
     return figures, figure
 
 
-def l_panel(out: Path) -> tuple[dict[str, float], Figure]:
+def l_panel(out: Path) -> Found:
     found = run("l_panel", out)
-    (x, y), force = found.broken.T, 0.1 * found.column("reaction_jack_y")
+    # Much of a cohesive crack still bears some traction, and is not broken.
+    x, y = found.picture.points[found.picture.fields["damage"] > 0.5].T
+    force = 0.1 * found.column("reaction_jack_y")
 
     def slope(low: float, high: float) -> float:
         near = (x > low) & (x < high)
@@ -204,7 +201,7 @@ def l_panel(out: Path) -> tuple[dict[str, float], Figure]:
     return figures, figure
 
 
-def brazilian_disc(out: Path) -> tuple[dict[str, float], Figure]:
+def brazilian_disc(out: Path) -> Found:
     """A kink is the chord to the crack 8ε to 10ε from the tip, as a mean of both tips."""
     figure, axes = panels()
     figures = {}
@@ -234,7 +231,7 @@ def brazilian_disc(out: Path) -> tuple[dict[str, float], Figure]:
     return figures, figure
 
 
-STUDIES: dict[str, Callable[[Path], tuple[dict[str, float], Figure]]] = {
+STUDIES: gallery.Studies = {
     "compact_tension": compact_tension,
     "notched_beam": notched_beam,
     "snap_back": snap_back,
@@ -246,18 +243,5 @@ STUDIES: dict[str, Callable[[Path], tuple[dict[str, float], Figure]]] = {
 }
 
 
-def study(name: str, out: Path) -> dict[str, float]:
-    figures, figure = STUDIES[name](out / name)
-    if COMM_WORLD.rank == 0:
-        figure.savefig(out / f"{name}.png", dpi=110)
-        print(f"{name}: " + "; ".join(f"{key} {value:.4g}" for key, value in figures.items()))
-    return figures
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument("--out", type=Path, default=Path("results/laboratory"))
-    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
-    arguments = parser.parse_known_args()[0]
-    for name in arguments.only:
-        study(name, arguments.out)
+    gallery.main(STUDIES, __doc__, "laboratory")

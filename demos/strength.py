@@ -177,7 +177,8 @@ def l_panel(out: Path) -> Found:
     figures = {}
     right.axhspan(6.7, 7.6, color="0.88", label="measured peaks")
     for length in (10, 5):
-        found = laboratory.run("l_panel", out / str(length), ("length = 10", f"length = {length}"))
+        edits = ("length = 10", f"length = {length}"), ("[0, 0.6]", "[0, 0.2]")
+        found = laboratory.run("l_panel", out / str(length), *edits)
         force = 0.1 * found.column("reaction_jack_y")
         figures[f"peak at {length}"] = force.max()
         right.plot(found.column("load"), force, marker="o", markersize=2.5, label=f"ε = {length}")

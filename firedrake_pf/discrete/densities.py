@@ -8,7 +8,7 @@ import ufl
 from firedrake_pf.materials import CrackEnergy, Material, crack_energy, no_tension_energy
 from firedrake_pf.materials.cellwise.sampling import CellFields
 from firedrake_pf.model import energy as model
-from firedrake_pf.model.friction import coulomb, face_pressure
+from firedrake_pf.model.coulomb import coulomb, face_pressure
 from firedrake_pf.model.kinematics import deformation_gradient, unlocked_gradient
 from firedrake_pf.problem.fracture import Fracture
 

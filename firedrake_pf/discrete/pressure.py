@@ -14,7 +14,7 @@ from firedrake_pf.core.parallel import global_any, global_max, global_sum
 from firedrake_pf.materials.bulk import Bulk
 from firedrake_pf.materials.cellwise.sampling import CellFields, Sampler
 from firedrake_pf.materials.cellwise.spectrum import INVERTED
-from firedrake_pf.model import bulk as model
+from firedrake_pf.model import swelling as model
 
 from .assembly import Assembler, eliminate
 from .operators import mean_product

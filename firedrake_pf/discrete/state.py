@@ -29,7 +29,7 @@ class State:
     profile: the damage that the cracks alone would cause; zero under the energy rule.
 
     With a strength, each cell also has a `steepness` and a `crush` (see `model.energy`). With
-    friction it has its `slip` so far and the `limit` of its traction (see `model.friction`), and
+    friction it has its `slip` so far and the `limit` of its traction (see `model.coulomb`), and
     the `last_limit` and `last_traction` of the last accepted step.
     """
 

@@ -4,7 +4,7 @@
 
 The crack vector is d = s n, and g = (1 − s)². That is the paper's energy. The stress rule changes
 only what the broken share 1 − g stores where there is no crack yet. A strength changes g and the
-crack's density to those of a cohesive crack. `friction` and `bulk` hold two further terms.
+crack's density to those of a cohesive crack. `coulomb` and `swelling` add two further terms.
 """
 
 from collections.abc import Callable

@@ -18,8 +18,8 @@ from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
 from .acceleration import Extrapolation
+from .contact import CoulombSolver
 from .control import Control
-from .coulomb import CoulombSolver
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .irreversibility import held_normals, raise_bounds

@@ -58,6 +58,7 @@ def test_a_stored_run_goes_on(tmp_path, version):
         (1, ("energy", False), "stress"),
         (2, ("stress", True), "energy"),
         (3, ("stress", True), "energy"),
+        (4, ("stress", True), "energy"),
     ],
 )
 def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):

@@ -30,6 +30,15 @@ def test_unset_keys_follow_the_rest_of_the_model(keys, expected):
         ({"orientation": "strain"}, "stress"),
         ({"mesh_correction": "no"}, "true or false"),
         ({"orientation": "stress", "non_negative": True}, "non_negative"),
+        ({"friction": -0.1}, "friction must be"),
+        ({"friction": {"core": -0.1}}, "friction must be"),
+        ({"friction": 0.5, "orientation": "energy"}, "friction needs"),
+        ({"friction": 0.5, "frozen": True, "crack_energy": "zero"}, "friction needs"),
+        ({"tensile_strength": 0}, "tensile_strength must be"),
+        ({"tensile_strength": 1, "compressive_strength": -9}, "compressive_strength must be"),
+        ({"compressive_strength": 9}, "needs a tensile_strength"),
+        ({"tensile_strength": 1, "orientation": "energy"}, "tensile_strength needs"),
+        ({"tensile_strength": 1, "crack_energy": "spectral"}, "tensile_strength needs"),
     ],
 )
 def test_a_bad_choice_is_refused(keys, named):

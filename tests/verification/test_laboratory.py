@@ -1,5 +1,6 @@
 """The laboratory cases of docs/gallery.md, against their theory or their experiment."""
 
+import gallery
 import laboratory
 import numpy as np
 import pytest
@@ -10,30 +11,30 @@ pytestmark = pytest.mark.verify
 
 @pytest.mark.parametrize("name", ["compact_tension", "notched_beam"])
 def test_the_load_follows_the_standards_formula(tmp_path, name):
-    figures = laboratory.study(name, tmp_path)
+    figures = gallery.study(laboratory.STUDIES, name, tmp_path)
     assert len(figures) == 4 and max(map(abs, figures.values())) < 0.05
 
 
 def test_energy_balances_through_snap_back(tmp_path):
-    figures = laboratory.study("snap_back", tmp_path)
+    figures = gallery.study(laboratory.STUDIES, "snap_back", tmp_path)
     assert min(figures["retreat, threshold"], figures["retreat, monotone"]) > 0.1
     assert max(abs(figures["balance, threshold"]), abs(figures["balance, monotone"])) < 0.02
 
 
 @pytest.mark.parametrize("name", ["pressurised_crack", "pressurised_penny"])
 def test_sneddons_crack(tmp_path, name):
-    figures = laboratory.study(name, tmp_path)
+    figures = gallery.study(laboratory.STUDIES, name, tmp_path)
     opening, volume, growth = map(abs, figures.values())
     assert opening < 0.03 and volume < 0.03 and growth < 0.05
 
 
 def test_the_crack_passes_the_lower_hole_and_ends_in_the_middle_one(tmp_path):
-    figures = laboratory.study("three_holes", tmp_path)
+    figures = gallery.study(laboratory.STUDIES, "three_holes", tmp_path)
     assert figures["lower hole from 6 in"] > 0.1 and figures["middle hole from 6 in"] < 0.01
 
 
 def test_the_l_panels_crack_rises_and_levels_off(tmp_path):
-    figures = laboratory.study("l_panel", tmp_path)
+    figures = gallery.study(laboratory.STUDIES, "l_panel", tmp_path)
     assert 5 < figures["first slope (°)"] < 35 and abs(figures["last slope (°)"]) < 5
 
 
@@ -44,6 +45,6 @@ def test_the_sharp_path_starts_at_the_exact_kink():
 
 
 def test_a_brazilian_disc_kinks_as_theory_has_it(tmp_path):
-    figures = laboratory.study("brazilian_disc", tmp_path)
+    figures = gallery.study(laboratory.STUDIES, "brazilian_disc", tmp_path)
     for degrees in (15, 27):
         assert abs(figures[f"kink at {degrees}°"] - figures[f"theory at {degrees}°"]) < 5

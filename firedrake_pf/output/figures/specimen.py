@@ -34,6 +34,12 @@ def summarise(simulation: Simulation) -> str:
         "Boundaries": ", ".join(f"{label} ({count} nodes)" for label, count in nodes.items()),
         "Load path": _numbers(np.array(simulation.loading.path)),
     }
+    if fracture.cohesive:
+        lines["Strength"] = f"{_by_region(fracture.tensile_strength)} in tension"
+    if fracture.compressive_strength is not None:
+        lines["Strength"] += f", {_by_region(fracture.compressive_strength)} in compression"
+    if fracture.has_friction:
+        lines["Friction"] = _by_region(fracture.friction)
     if problem.gauges:
         lines["Gauges"] = ", ".join(gauge.name for gauge in problem.gauges)
     if simulation.loading.control:
