@@ -1,6 +1,5 @@
 """A material with both a strength and a toughness, each test at two values of ε."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -126,49 +125,57 @@ def strip(out: Path) -> Found:
     return figures, figure
 
 
-def peak_of(simulation: pf.Simulation, force: Callable[[pf.Step], float]) -> float:
+def edge_crack(depth: float, length: float) -> pf.Simulation:
+    """In a plate at least ten times as wide, which is pulled by a stress that is the load."""
+    width, cracks = max(10 * depth, 3), [pf.Crack([[0, 0], [depth, 0]])]
+    zones = [pf.Zone([0, -2 * depth], [3 * depth, 2 * depth], max(depth / 10, length / 2))]
+    sizes = {"size": width / 10, "crack_size": length / 2, "zones": zones}
+    mesh = pf.rectangle([0, -1.5 * width], [width, 1.5 * width], cracks=cracks, **sizes)
+    held = [
+        pf.Boundary("bottom", displacement={"y": 0}, no_damage=width),
+        pf.Boundary(point=[0, -1.5 * width], displacement={"x": 0}),
+        pf.Boundary("top", traction={"y": 1}, no_damage=width),
+    ]
+    model = pf.Fracture(GC, length, tensile_strength=TENSILE)
+    problem = pf.Problem(mesh, GLASS, model, boundaries=held, cracks=cracks)
+    path = [0, *np.geomspace(0.03 * np.sqrt(depth), 2, 14)]
+    return pf.Simulation(problem, pf.Loading(path, control="crack_size", max_step=2))
+
+
+def peak_of(simulation: pf.Simulation) -> float:
     peak = 0.0
     for step in simulation.steps():
-        if force(step) < 0.98 * peak:
+        if step.load < 0.995 * peak:
             return peak
-        peak = max(peak, force(step))
-    raise RuntimeError("the force never fell")
+        peak = max(peak, step.load)
+    raise RuntimeError("the load never fell")
 
 
 def edge_cracks(out: Path) -> Found:
     """The figures are the stress at failure, over the lesser of the strength and Griffith's."""
     figure, (left, right) = panels()
-    figures, depths = {}, np.array([0.02, 0.1, 0.5, 2.5, 12.5])
+    figures = {}
 
     def griffith(depth: Any) -> Any:
         """Gross and Brown's factor is 1.184 for a crack through a tenth of the width."""
         return np.sqrt(E * GC / (np.pi * depth)) / 1.184
 
-    for length, marker in zip(LENGTHS, "o+", strict=True):
-        peaks = []
-        for depth in depths:
-            width, cracks = max(10 * depth, 5), [pf.Crack([[0, 0], [depth, 0]])]
-            zones = [pf.Zone([0, -2 * depth], [3 * depth, 2 * depth], max(depth / 12, length / 2))]
-            sizes = {"size": width / 10, "crack_size": length / 2, "zones": zones}
-            mesh = pf.rectangle([0, -1.5 * width], [width, 1.5 * width], cracks=cracks, **sizes)
-            held = [
-                pf.Boundary("bottom", displacement={"y": 0}, no_damage=width),
-                pf.Boundary(point=[0, -1.5 * width], displacement={"x": 0}),
-                pf.Boundary("top", traction={"y": 1}, no_damage=width),
-            ]
-            model = pf.Fracture(GC, length, tensile_strength=TENSILE)
-            problem = pf.Problem(mesh, GLASS, model, boundaries=held, cracks=cracks)
-            loading = pf.Loading([0, 0.08, 3], control="crack_size", max_step=0.04)
-            simulation = pf.Simulation(problem, loading)
-            peaks.append(peak_of(simulation, lambda step: step.load))
-            figures[f"{depth} at {length}"] = peaks[-1] / min(TENSILE, griffith(depth))
-        right.loglog(depths, peaks, marker, label=f"ε = {length}")
+    # ε must resolve the crack, as well as the material's length.
+    for depth, coarse in ((0.01, 0.01), (0.1, 0.02), (1, 0.05), (10, 0.1)):
+        for length, style in ((coarse, "oC0"), (coarse / 2, "+C1")):
+            peak = peak_of(simulation := edge_crack(depth, length))
+            figures[f"{depth} at {length}"] = peak / min(TENSILE, griffith(depth))
+            right.loglog(depth, peak, style)
     pf.plotting.draw(left, picture_of(simulation))
     left.set(xlim=(depth - 1, depth + 2), ylim=(-1, 1))
-    x = np.geomspace(0.01, 20, 200)
-    right.plot(x, np.minimum(TENSILE, griffith(x)), "k--", label="the strength, and Griffith")
+    x = np.geomspace(0.005, 20, 200)
+    right.plot(x, np.minimum(TENSILE, griffith(x)), "k--")
     right.set(xlabel="depth of the crack (mm)", ylabel="stress at failure (MPa)")
-    right.legend(frameon=False)
+    right.legend(
+        [*right.lines[:2], right.lines[-1]],
+        ["ε", "ε/2", "the strength, and Griffith"],
+        frameon=False,
+    )
     return figures, figure
 
 

@@ -65,7 +65,7 @@ class ProfileSolver:
 
     def solve(self) -> None:
         """Renew the profile where that does no work, and drop it round tips that are loaded."""
-        state, cells, low = self.state, self.state.cells, self.state.s_low.dat.data_ro
+        state, low = self.state, self.state.s_low.dat.data_ro
         profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
         profile[profile < _NEGLIGIBLE] = 0
         profile = np.where(self._in_cracks(), low, profile)
@@ -73,14 +73,30 @@ class ProfileSolver:
             profile = self._of_finite_width(self._bounded, profile)
 
         self._energy.update()
+        resting, loaded = self._judge_flanks()
+        np.copyto(state.profile.dat.data, profile, where=resting)
+        state.profile.dat.data[loaded] = 0
+
+    def drop_at_tips(self) -> bool:
+        """The same drop, within a step. True if any node lost its profile.
+
+        The profile's stiffness ignores a strength, so there it would hold a tip back for a step.
+        """
+        profile = self.state.profile.dat
+        loaded = self._judge_flanks()[1] & (profile.data_ro > 0)
+        if dropped := global_any(self.state.comm, loaded):
+            profile.data[loaded] = 0
+        return dropped
+
+    def _judge_flanks(self) -> tuple[NDArray, NDArray]:
+        """The nodes that are at rest, and those round a loaded tip."""
+        state, cells = self.state, self.state.cells
         flank = state.is_cut.dat.data_ro == 0
         flank &= cells.mean(state.s_low.dat.data_ro_with_halos) < 1
         weights = flank * self._weakness
         relief, across = weights * self._energy.relief.array(), weights * self._across.array()
-        np.copyto(state.profile.dat.data, profile, where=~cells.touched_by(relief > _AT_REST))
-        state.profile.dat.data[
-            cells.touched_by(across > np.maximum(_OWN_SHARE * relief, _LOADED))
-        ] = 0
+        loaded = across > np.maximum(_OWN_SHARE * relief, _LOADED)
+        return ~cells.touched_by(relief > _AT_REST), cells.touched_by(loaded)
 
     def lend_normals(self, nodes: NDArray) -> None:
         """Give the flagged nodes the nearest crack's normal, if they are on its flanks."""

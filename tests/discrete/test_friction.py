@@ -37,7 +37,7 @@ def test_an_open_crack_has_no_friction():
     problem = sheared_block().problem
     lifted = grips(displacement={"x": 1}, constant_displacement={"y": 1e-4})
     last = run(replace(problem, boundaries=lifted), [0, 4e-4])[1][-1]
-    assert last.friction_work == 0 and np.abs(last.reactions["top"]).max() < 1e-3
+    assert abs(last.friction_work) < 1e-20 and np.abs(last.reactions["top"]).max() < 1e-3
 
 
 @pytest.mark.verify

@@ -28,7 +28,7 @@ def lorentz(opening):
 
         return 1.5 * traction * quad(rate, 0, peak)[0], traction
 
-    return np.interp(opening, *np.transpose([opening_at(s) for s in np.linspace(0.01, 0.9, 60)]))
+    return np.interp(opening, *np.transpose([opening_at(s) for s in np.linspace(0.01, 0.99, 99)]))
 
 
 def test_a_bar_is_elastic_up_to_its_strength_and_then_follows_the_cohesive_law():
@@ -42,7 +42,7 @@ def test_a_bar_is_elastic_up_to_its_strength_and_then_follows_the_cohesive_law()
     open_wide = stress < 0.5 * TENSILE
     open_wide[: stress.argmax()] = False
     assert open_wide.sum() > 3
-    np.testing.assert_allclose(stress[open_wide] / TENSILE, lorentz(opening[open_wide]), atol=0.04)
+    np.testing.assert_allclose(stress[open_wide] / TENSILE, lorentz(opening[open_wide]), atol=0.02)
     assert not damage_of(simulation)[np.abs(points_of(simulation)[:, 0] - 0.5) > 0.3].any()
 
 
