@@ -120,27 +120,30 @@ def flaw(out: Path) -> Found:
 
 
 def wings(out: Path) -> Found:
-    """The figures are the stress at which wings reach 3ε, over the sliding-crack formula's."""
+    """The figures are the stress at which wings are 1.5ε off the flaw, over the formula's."""
     figure, (left, right) = panels()
     figures, length, Gc, coefficients = {}, 0.025, 1e-4, np.array([0, 0.3, 0.6])
     # A tip in pure shear kinks at 0.812 KIc. At 45°, half of the stress is shear and half pressure.
     frictionless = 2 * 0.812 * np.sqrt(25e3 / (1 - 0.25**2) * Gc / np.pi)
+    onsets = []
     for coefficient in coefficients:
         formula = frictionless / (1 - coefficient)
         problem = flawed_plate(45, pf.Fracture(Gc, length, friction=coefficient))
-        path = pf.Loading([0, 0.8 * formula, 1.6 * formula], min_step=formula / 100)
+        path = pf.Loading(formula * np.array([0, 0.5, *np.arange(1, 2, 0.025)]), max_step=formula)
         simulation = pf.Simulation(problem, path)
         for step in simulation.steps():
             picture = picture_of(simulation)
             off = picture.points[picture.fields["damage"] > 0.9] @ [1, -1] / np.sqrt(2)
-            if min(off.max(), -off.min()) > 3 * length:
+            if min(off.max(), -off.min()) > 1.5 * length:
                 figures[f"onset at {coefficient:g}"] = step.load / formula
-                right.plot(coefficient, step.load, "oC0")
+                onsets.append(step.load)
                 break
     pf.plotting.draw(left, picture)
-    left.set(xlim=(-1.5, 1.5), ylim=(-1, 1))
+    left.set(xlim=(0.3, 1.1), ylim=(0.45, 0.95))
     x = np.linspace(0, 0.65)
+    right.plot(coefficients, onsets, "o", label="computed")
     right.plot(x, frictionless / (1 - x), "k--", label="the sliding-crack formula")
+    right.plot(x, onsets[0] / (1 - x), "k:", label="the same, through the first point")
     right.set(xlabel="coefficient of friction", ylabel="stress at onset (MPa)", ylim=(0, None))
     right.legend(frameon=False)
     return figures, figure

@@ -1,5 +1,7 @@
 """Nearly incompressible materials: they neither lock, nor keep a crack from opening."""
 
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +104,7 @@ def tube(out: Path) -> Found:
 
 
 def torn_strip(
-    material: Any, stretch: float, length: float = 0.025, **fracture: Any
+    material: Any, stretch: float, length: float, **fracture: Any
 ) -> tuple[pf.Problem, float]:
     """Of height 1, between grips that slide, so that plane strain is pure shear. It tears near the
     given stretch, where W is its Gc."""
@@ -121,21 +123,32 @@ def torn_strip(
 
 
 def strip(out: Path) -> Found:
-    """G = W H over Gc once the crack has run 10ε; then the broken strip, open and closed."""
+    """G = W H over Gc once the crack has run 10ε, where W is the work done on an uncut strip, as
+    Rivlin and Thomas took it. Then the broken strip's force, open and closed."""
     figure, (left, right) = panels()
-    material = pf.NeoHookean(mu=1, lmbda=999)
-    problem, Gc = torn_strip(material, 1.55)
-    simulation, steps, figures = pf.Simulation(problem, pf.Loading([0, 0.8, -0.01])), [], {}
+    material, length = pf.NeoHookean(mu=1, lmbda=999), 0.05
+    problem, Gc = torn_strip(material, 1.55, length)
+    path = pf.Loading([0, 0.54, 0.62, 0.9, -0.01], min_step=0.005, max_step=0.2)
+    simulation, figures = pf.Simulation(problem, path), {}
 
     def watch(load: float, _: int) -> None:
-        if "G" not in figures:
+        if not figures and load > 0.5:
             picture = picture_of(simulation)
-            if picture.points[picture.fields["damage"] > 0.95, 0].max() > 1.5 + 10 * 0.025:
+            if picture.points[picture.fields["damage"] > 0.95, 0].max() > 1.5 + 10 * length:
                 figures["stretch"] = 1 + load
-                figures["G"] = (1 + load - 1 / (1 + load)) ** 2 / 2 / Gc
                 pf.plotting.draw(left, picture, deformed=1, hide_above=0.95)
 
     steps = list(simulation.steps(watch))
+    mesh = pf.rectangle([0, -0.5], [4, 0.5], size=0.08)
+    uncut, coarse = replace(problem, mesh=mesh, cracks=[]), pf.Settings(refine=False)
+    with warnings.catch_warnings(action="ignore", category=pf.StudyWarning):
+        last = list(pf.Simulation(uncut, pf.Loading([0, figures["stretch"] - 1]), coarse).steps())[
+            -1
+        ]
+    figures["G without diffuse damage"] = (
+        (figures["stretch"] - 1 / figures["stretch"]) ** 2 / 2 / Gc
+    )
+    figures["G"] = (last.elastic_energy + last.surface_energy) / 4 / Gc
     load, force = column(steps, "load"), column(steps, "reaction_top_y")
     figures["open"] = force[load.argmax()] / force.max()
     figures["closed"] = force[-1] / (4 * (0.99 - 0.99**-3))

@@ -31,6 +31,7 @@ class Pressure:
 
     p: the tension that it bears. Each region has its own, as it jumps between materials.
     matrix: the energy's second derivative in p, negated and times `scale`.
+    stiffness_ratio: λ over μ.
     """
 
     def __init__(
@@ -43,14 +44,15 @@ class Pressure:
         self._e, self._compliance = self._own.field(), self._own.field()
         shear_modulus = region.material.shear_modulus(state.dim)
         lmbda, mu = fd.Constant(bulk.modulus), fd.Constant(shear_modulus)
-        self._porous = model.porous_compliance(lmbda, mu, broken, eta)
+        voids = fd.Constant(bulk.void_modulus(state.dim, state.cohesive))
+        self._porous = model.porous_compliance(lmbda, voids, broken, eta)
         self._roughness = model.roughness(self.p, mu, lambda f: mean_product(f, f, state.mesh))
         theta = bulk.dilation(F)
         stored = model.bulk_density(theta, self.p, self._e, lmbda, self._porous)
         self.density = stored - self._roughness
         self._swelling = fd.TestFunction(state.cells.nodal_space) * theta * self._dx
         mean_volume = global_sum(state.comm, state.cells.volumes) / state.cells.count
-        self.scale = shear_modulus / mean_volume
+        self.scale, self.stiffness_ratio = shear_modulus / mean_volume, bulk.modulus / shear_modulus
 
     @property
     def matrix(self) -> Any:
@@ -137,5 +139,5 @@ class Pressure:
         if self._state.comm.size > 1 or self._state.dim == 3:
             ksp.pc.setFactorSolverType("mumps")
         else:
-            ksp.pc.setFactorOrdering("nd")
+            ksp.pc.setFactorOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")
         return ksp

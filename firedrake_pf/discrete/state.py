@@ -34,7 +34,7 @@ class State:
     """
 
     def __init__(self, mesh: Any, cohesive: bool = False, friction: bool = False) -> None:
-        self.mesh, self.comm = mesh, mesh.comm
+        self.mesh, self.comm, self.cohesive = mesh, mesh.comm, cohesive
         self.cells = Cells(mesh)
         self.dim = self.cells.dim
         vectors = fd.VectorFunctionSpace(mesh, "CG", 1)

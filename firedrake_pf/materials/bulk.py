@@ -21,6 +21,15 @@ class Bulk:
     modulus: float
     power: float = 1.0
 
+    def void_modulus(self, dim: int, cohesive: bool) -> float:
+        """What resists the swelling of damaged material.
+
+        With μ, tension drives damage about as it does in a compressible material. With a strength,
+        damage must not shift a uniaxial stress between the two parts, or it would harden.
+        """
+        share = (_HARMLESS + 2) / (dim - 1) if cohesive else 1.0
+        return float(share * self.rest.shear_modulus(dim))
+
     def dilation(self, F: Expr) -> Expr:
         if self.rest.small_strain:
             return ufl.tr(F) - F.ufl_shape[0]

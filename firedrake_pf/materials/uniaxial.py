@@ -26,8 +26,8 @@ def energies_at(material: Material, dim: int, stress: float) -> tuple[float, flo
         F = _pulled(material, stress, direction)
         W, rest = material.respond(F, direction).W, bulk.rest if bulk else material
         at = rest.respond(F, direction)
-        # The stiff part stores p²/2λ, and drives damage with p²/2μ.
-        voids = (W - at.W) * bulk.modulus / material.shear_modulus(dim) if bulk else 0.0
+        # The stiff part stores p²/2λ, and drives damage with p²/2 over the voids' modulus.
+        voids = (W - at.W) * bulk.modulus / bulk.void_modulus(dim, cohesive=True) if bulk else 0.0
         found.append((W, at.W - at.Wd + voids))
     W, driving = np.max(found, axis=0)
     return float(W), float(driving)

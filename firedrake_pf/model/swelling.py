@@ -16,12 +16,12 @@ import ufl
 from firedrake_pf.materials import Expr
 
 
-def porous_compliance(lmbda: Expr, mu: Expr, broken: Expr, eta: Expr) -> Expr:
-    """c under tension. The `broken` share is voids, which yield to it as to shear.
+def porous_compliance(lmbda: Expr, voids: Expr, broken: Expr, eta: Expr) -> Expr:
+    """c under tension. The `broken` share is voids, whose modulus is of the order of μ.
 
     Were λ only scaled down, a crack could not open until its damage was within μ/λ of 1.
     """
-    return 1 / lmbda + broken / ((1 - broken + eta) * mu)
+    return 1 / lmbda + broken / ((1 - broken + eta) * voids)
 
 
 def roughness(p: Expr, mu: Expr, square: Callable[[Expr], Expr]) -> Expr:

@@ -36,7 +36,9 @@ class DamageSolver:
             space = self.state.cells.nodal_space
             product = fd.TestFunction(space) * fd.TrialFunction(space)
             extra = _REGULAR * energy.mass() + energy.integral(lambda p: p.concavity * product)
-            self._steepness = global_max(self.state.comm, strength.nominal)
+            # Voids take the stiffness of an incompressible material sooner still.
+            voids = max([1.0, *(pressure.stiffness_ratio for pressure in energy.pressures)])
+            self._steepness = voids * global_max(self.state.comm, strength.nominal)
         self._bounded = BoundedSolver(
             energy, energy.total, extra, settings, not settings.accelerate
         )

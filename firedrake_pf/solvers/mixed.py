@@ -30,6 +30,7 @@ class MixedTangent(Tangent):
         trial = fd.TrialFunction(self.state.u.function_space())
         self._couplings = [Assembler(p.coupling(trial)) for p in energy.pressures]
         self._B: list[Any] = []
+        self._system = PETSc.Mat()
         self._free = self.matrix.createVecRight()
         self._free.array[:] = ~unknowns.held
         self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), comm)
@@ -76,15 +77,15 @@ class MixedTangent(Tangent):
         for i, (B, pressure) in enumerate(zip(self._B, self.energy.pressures, strict=True)):
             rows.append([B, *(-pressure.matrix if j == i else None for j in range(count))])
         nest = PETSc.Mat().createNest(rows, comm=self.matrix.comm)
-        self._saddle.pc.reset()
-        self._saddle.setOperators(nest.convert("aij", PETSc.Mat()))
+        # Converting into the same matrix keeps the ordering and the symbolic factorisation.
+        self._saddle.setOperators(nest.convert("aij", self._system))
         self._factorised = True
 
     def invert(self, forces: NDArray) -> NDArray:
         """Each rank's unknowns of u come first in its part of the system."""
         if not self._factorised:
             self._factorise()
-        x, b = self._saddle.getOperators()[0].createVecs()
+        x, b = self._system.createVecs()
         b.array[: len(forces)] = forces
         self._saddle.solve(b, x)
         return x.array_r[: len(forces)].copy()

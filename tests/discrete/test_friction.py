@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from friction import ROCK, loop_of, sheared_block
-from gallery import column
+from gallery import column, picture_of
 from path_specimens import broken_points
 from sample_materials import fibre_reinforced, fibre_tensor
 from specimens import grips, run
@@ -62,11 +62,15 @@ def test_the_loop_with_other_models(options):
 
 @pytest.mark.verify
 def test_friction_at_a_large_strain():
+    """The block is pressed by 15%. Shear tilts its crack, which the ratio of the forces shows."""
     problem = sheared_block(0.3, pf.NeoHookean(mu=1, lmbda=1), Gc=100.0).problem
+    mesh = pf.rectangle([0, 0], [1, 0.4], size=0.04, cracks=problem.cracks, crack_size=0.04)
     pressed = grips(displacement={"x": 1}, constant_displacement={"y": -0.06})
-    assert_coulombs_loop(
-        pf.Simulation(replace(problem, boundaries=pressed), pf.Loading([0, 0.1, -0.1, 0.1])), 0.3
-    )
+    simulation, steps = run(replace(problem, mesh=mesh, boundaries=pressed), [0, 0.16])
+    picture = picture_of(simulation)
+    slope = np.polyfit(*picture.moved(1)[picture.fields["damage"] > 0.99].T, 1)[0]
+    angle = np.arctan(-np.divide(*steps[-1].reactions["top"])) - np.arctan(slope)
+    assert np.tan(angle) == pytest.approx(0.3, rel=0.03)
 
 
 @pytest.mark.verify

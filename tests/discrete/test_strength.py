@@ -16,6 +16,10 @@ import firedrake_pf as pf
 MODEL = pf.Fracture(GC, 0.05, tensile_strength=TENSILE)
 
 
+class SofteningError(Exception):
+    pass
+
+
 def lorentz(opening):
     """The traction over the strength, at an opening in units of Gc over the strength."""
 
@@ -93,18 +97,27 @@ def test_a_bar_breaks_where_it_is_weakest(by_region):
 def test_the_strength_of_any_material_is_force_per_undeformed_area(name):
     material, dim = (pf.NeoHookean(mu=1, lmbda=999), 2) if name == "rubber-2" else named(name)
     strength = 1e-3 if material.small_strain else 0.6
-    model = pf.Fracture(0.6 * strength**2, 0.1, tensile_strength=strength)
-    simulation, forces = (
-        pf.Simulation(pulled_bar(model, material, dim), pf.Loading([0, strength])),
-        [],
+    model = pf.Fracture(1.5 * strength**2, 0.25, tensile_strength=strength)
+    corners = np.vstack([np.zeros(dim), np.diag([1, 0.25, 0.25][:dim])])
+    # Just enough to stop rigid motion, so that the stress is uniform in any material.
+    pins = [
+        pf.Boundary(point=corner, displacement=dict.fromkeys("xyz"[first:dim], 0))
+        for first, corner in enumerate(corners[:dim])
+    ]
+    pulls = [pf.Boundary(end, traction={"x": sign}) for end, sign in (("left", -1), ("right", 1))]
+    problem = replace(pulled_bar(model, material, dim), boundaries=pins + pulls)
+    loading = pf.Loading(
+        strength * np.array([0, 0.5, 0.99, 1.01]), min_step=strength, max_step=strength
     )
-    for step in simulation.steps():
-        forces.append(step.reactions["right"][0] / 0.25 ** (dim - 1))
-        if step.max_damage > 0:
-            break
-    # The rollers make an anisotropic bar's stress uneven, so it starts to fail a little sooner.
-    low = 0.8 if name in ("fibres-2", "tensor-2") else 0.98
-    assert step.max_damage > 0 and low < max(forces) / strength < 1.02
+    simulation, accepted = pf.Simulation(problem, loading, pf.Settings(refine=False)), []
+
+    def stop_when_softening(*_):
+        if simulation.comm.allreduce((damage_of(simulation) > 0.01).any()):
+            raise SofteningError
+
+    with pytest.raises(SofteningError):
+        accepted.extend(simulation.steps(stop_when_softening))
+    assert accepted[-1].load == pytest.approx(0.99 * strength) and accepted[-1].max_damage == 0
 
 
 @pytest.mark.verify
