@@ -112,7 +112,7 @@ def flaw(out: Path) -> Found:
         exact = 4e3 * (1 - 0.25**2) / 25e3 * 100 * along[1] * (along[0] - coefficient * along[1])
         right.plot(x, exact * np.sqrt(1 - x**2), "k--", linewidth=0.8)
         right.plot(list(map(float, gauges)), slips, "o", label=f"a friction angle of {degrees}°")
-    pf.plotting.draw(left, picture_of(simulation), deformed=20)
+    pf.plotting.draw(left, picture_of(simulation))
     left.set(xlim=(-1.5, 1.5), ylim=(-1, 1))
     right.set(xlabel="along the flaw (m)", ylabel="slip (mm)")
     right.legend(frameon=False)

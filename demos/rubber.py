@@ -1,6 +1,5 @@
 """Nearly incompressible materials: they neither lock, nor keep a crack from opening."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -122,36 +121,40 @@ def torn_strip(
     return pf.Problem(mesh, material, model, boundaries=grips, cracks=cracks), Gc
 
 
+def tearing_energy(problem: pf.Problem, stretch: float) -> float:
+    """W H, where W is the work done on an uncut strip, as Rivlin and Thomas took it."""
+    uncut = replace(problem, mesh=pf.rectangle([0, -0.5], [4, 0.5], size=0.05), cracks=[])
+    last = list(pf.Simulation(uncut, pf.Loading([0, stretch - 1])).steps())[-1]
+    return (last.elastic_energy + last.surface_energy) / 4
+
+
+def steady_stretch(problem: pf.Problem) -> tuple[float, pf.Simulation]:
+    """The mean stretch while the crack is made to grow by 12ε, after its first 8ε."""
+    length = problem.fracture.length
+    steps = {"max_step": 2 * length, "min_step": 2 * length}
+    loading = pf.Loading([0, 8 * length, 20 * length], control="crack_size", **steps)
+    simulation = pf.Simulation(problem, loading)
+    return 1 + column(list(simulation.steps()), "load")[-7:].mean(), simulation
+
+
 def strip(out: Path) -> Found:
-    """G = W H over Gc once the crack has run 10ε, where W is the work done on an uncut strip, as
-    Rivlin and Thomas took it. Then the broken strip's force, open and closed."""
+    """G over Gc in steady tearing, and where a strip that is just pulled breaks through. Then that
+    strip's force, open over its peak, and closed over the intact strip's."""
     figure, (left, right) = panels()
-    material, length = pf.NeoHookean(mu=1, lmbda=999), 0.05
-    problem, Gc = torn_strip(material, 1.55, length)
+    problem, Gc = torn_strip(pf.NeoHookean(mu=1, lmbda=999), 1.55, 0.05)
+    stretch, simulation = steady_stretch(problem)
+    pf.plotting.draw(left, picture_of(simulation), deformed=1, hide_above=0.95)
     path = pf.Loading([0, 0.54, 0.62, 0.9, -0.01], min_step=0.005, max_step=0.2)
-    simulation, figures = pf.Simulation(problem, path), {}
-
-    def watch(load: float, _: int) -> None:
-        if not figures and load > 0.5:
-            picture = picture_of(simulation)
-            if picture.points[picture.fields["damage"] > 0.95, 0].max() > 1.5 + 10 * length:
-                figures["stretch"] = 1 + load
-                pf.plotting.draw(left, picture, deformed=1, hide_above=0.95)
-
-    steps = list(simulation.steps(watch))
-    mesh = pf.rectangle([0, -0.5], [4, 0.5], size=0.08)
-    uncut, coarse = replace(problem, mesh=mesh, cracks=[]), pf.Settings(refine=False)
-    with warnings.catch_warnings(action="ignore", category=pf.StudyWarning):
-        last = list(pf.Simulation(uncut, pf.Loading([0, figures["stretch"] - 1]), coarse).steps())[
-            -1
-        ]
-    figures["G without diffuse damage"] = (
-        (figures["stretch"] - 1 / figures["stretch"]) ** 2 / 2 / Gc
-    )
-    figures["G"] = (last.elastic_energy + last.surface_energy) / 4 / Gc
+    steps = list(pf.Simulation(problem, path).steps())
     load, force = column(steps, "load"), column(steps, "reaction_top_y")
-    figures["open"] = force[load.argmax()] / force.max()
-    figures["closed"] = force[-1] / (4 * (0.99 - 0.99**-3))
+    figures = {
+        "stretch": stretch,
+        "G": tearing_energy(problem, stretch) / Gc,
+        "G of undamaged material": (stretch - 1 / stretch) ** 2 / 2 / Gc,
+        "G to break through": tearing_energy(problem, 1 + load[np.diff(force).argmin() + 1]) / Gc,
+        "open": force[load.argmax()] / force.max(),
+        "closed": force[-1] / (4 * (0.99 - 0.99**-3)),
+    }
     right.plot(1 + load, force, marker="o", markersize=2.5)
     right.set(xlabel="stretch", ylabel="force over μ")
     return figures, figure

@@ -23,6 +23,8 @@ from .displacement import DisplacementSolver
 _PROBE_STRAIN = 1e-6
 # The response to the load is worked out anew once the load has changed by this share.
 _LINEAR_RANGE = 0.01
+# At finite strain it is not trusted beyond this share of the load, if a cell strains by as much.
+_FAR = 0.1
 # In the search for a crack's size, the load changes by at most this factor at a time.
 _LARGEST_FACTOR = 2.0
 # That search ends once its next step is this share of the change so far.
@@ -84,6 +86,12 @@ class Loader:
         self.aim.load, x = load, self._start + (load - self._start_load) * self._response
         if not self._displacement.place(x, self._supports.apply(load, 1.0)):
             raise ConvergenceError("the load that the control asks for turns a cell inside out")
+
+    def has_strayed(self) -> bool:
+        """Whether the body has moved too far for a linear response to hold at finite strain."""
+        change = abs(self.aim.load - self._start_load)
+        far = change * _PROBE_STRAIN / self.least_load > _FAR and change > _FAR * abs(self.aim.load)
+        return far and not self._energy.small_strain
 
     def restore(self, load: float) -> None:
         self.aim.load = load
@@ -168,6 +176,9 @@ class Control:
             if following < least / _LARGEST_FACTOR:
                 raise ConvergenceError("the crack is larger than the control's value with no load")
             loader.move_to(following)
+            if loader.has_strayed():
+                self._displacement.solve()
+                return False
         raise ConvergenceError("no load was found that gives the crack its size")
 
     def _size_of_damage(self) -> float:
