@@ -107,9 +107,10 @@ class Alternation:
                 continue
             yield
             change, recut = sweep.change, cuts is not None and cuts.update()
-            settled = change < settings.tolerance and not recut and not sweep.turned
+            dropped = self.fracture.cohesive and self.profile and self.profile.drop_at_tips()
+            settled = change < settings.tolerance and not (recut or dropped or sweep.turned)
             slipped = self._rub(control, thoroughly=settled and sweep.balanced)
-            if settled and self._reconsider():
+            if settled and cuts and cuts.square_once():
                 settled = False
                 extrapolation.restart()
             elif settled and sweep.balanced and not slipped:
@@ -130,12 +131,6 @@ class Alternation:
         minimal = control.damage() if control else self.damage.solve()
         change = self.damage.change(before)
         return _Sweep(before, change, balanced and minimal, turned)
-
-    def _reconsider(self) -> bool:
-        """Make the choices that wait until s has settled. True if any changed the state."""
-        if self.fracture.cohesive and self.profile and self.profile.drop_at_tips():
-            return True
-        return self.cuts is not None and self.cuts.square_once()
 
     def _rub(self, control: Control | None, thoroughly: bool) -> bool:
         """Bring friction up to date. True if that changed its tractions."""

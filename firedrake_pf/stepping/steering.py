@@ -27,6 +27,11 @@ class Steering:
         )
         if self.column == "crack_size" and body.fracture.frozen:
             raise InputError("load control cannot be crack_size, as the crack is frozen.")
+        if self.column == "crack_size" and body.strength and body.energy.pressures:
+            raise InputError(
+                "load control cannot be crack_size for a nearly incompressible material with a "
+                "tensile_strength, whose damage answers the load too slowly. Follow a gauge."
+            )
         self._gains = self._probe()
         if not any(self._gains.values()):
             raise InputError(

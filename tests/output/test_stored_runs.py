@@ -19,6 +19,7 @@ from firedrake_pf.output.storage import checkpoint
 
 STORED = DATA / "runs"
 PULL = 0.006
+REAL, CLOSED = {"tensile_strength": 0.6, "friction": 0.02}, (0, PULL, -PULL)
 
 
 def plate(*path, **model):
@@ -74,9 +75,20 @@ def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
     assert resumed[-1].elastic_energy == pytest.approx(unbroken[-1].elastic_energy, rel=1e-2)
 
 
+@pytest.mark.verify
+def test_a_stored_run_keeps_its_strength_and_its_slip(tmp_path):
+    shutil.unpack_archive(STORED / "format_4_real.zip", tmp_path)
+    resumed = list(record(plate(*CLOSED, 0, **REAL), tmp_path, resume=True))
+    unbroken = list(plate(*CLOSED, 0, **REAL).steps())[-len(resumed) :]
+    assert unbroken[0].friction_work > 0
+    for name in ("elastic_energy", "surface_energy", "friction_work"):
+        assert getattr(resumed[0], name) == pytest.approx(getattr(unbroken[0], name), rel=5e-3)
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as kept:
-        list(record(plate(0, PULL), folder))
-        for name in ("checkpoint.h5", "history.csv"):
-            shutil.copy(Path(folder, name), kept)
-        shutil.make_archive(str(STORED / f"format_{checkpoint.FORMAT}"), "zip", kept)
+    for suffix, simulation in (("", plate(0, PULL)), ("_real", plate(*CLOSED, **REAL))):
+        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as kept:
+            list(record(simulation, folder))
+            for name in ("checkpoint.h5", "history.csv"):
+                shutil.copy(Path(folder, name), kept)
+            shutil.make_archive(str(STORED / f"format_{checkpoint.FORMAT}{suffix}"), "zip", kept)

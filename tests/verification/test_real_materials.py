@@ -7,6 +7,7 @@ import pytest
 import rubber
 import strength
 from case_helpers import ROOT, assert_same_history, finish, history, main, start
+from path_specimens import broken_points
 from specimens import on_two_ranks
 
 import firedrake_pf as pf
@@ -55,7 +56,9 @@ def test_a_slope_of_a_fifth_slips_below_that_coefficient_only(tmp_path):
 
 
 def test_a_closed_flaw_slips_as_theory_has_it(tmp_path):
-    np.testing.assert_allclose(values(friction, "flaw", tmp_path, "slip"), [[4.82, 3.81]], rtol=0.05)
+    np.testing.assert_allclose(
+        values(friction, "flaw", tmp_path, "slip"), [[4.82, 3.81]], rtol=0.05
+    )
 
 
 def test_the_onset_of_wings_follows_the_coefficient(tmp_path):
@@ -85,8 +88,13 @@ def test_a_rubber_strip_tears_at_Gc_and_closes_again(tmp_path):
 
 def test_rubber_with_a_strength_tears_at_Gc():
     problem, Gc = rubber.torn_strip(pf.NeoHookean(mu=1, lmbda=999), 1.55, 0.05, tensile_strength=2)
-    stretch = rubber.steady_stretch(problem)[0]
-    print(f"G/Gc = {(ratio := (stretch - 1 / stretch) ** 2 / 2 / Gc):.3f}")
+    with pytest.raises(pf.InputError, match="cannot be crack_size"):
+        rubber.steady_stretch(problem)
+    simulation = pf.Simulation(problem, pf.Loading([0, 0.5, 0.7], min_step=0.01, max_step=0.1))
+    for step in simulation.steps():
+        if broken_points(simulation)[:, 0].max() > 1.5 + 5 * 0.05:
+            break
+    print(f"G/Gc = {(ratio := (1 + step.load - 1 / (1 + step.load)) ** 2 / 2 / Gc):.3f}")
     assert ratio == pytest.approx(1, abs=0.05)
 
 
@@ -153,11 +161,14 @@ def test_all_three_together_resume_on_two_ranks_and_ignore_the_units(tmp_path):
     assert status == 0, errors
     for name in ("reaction_top_x", "reaction_top_y", "surface_energy", "friction_work"):
         scale = np.abs(found[name]).max()
-        np.testing.assert_allclose(history(pascals / "out")[name] / 1e9, found[name], atol=0.01 * scale)
+        np.testing.assert_allclose(
+            history(pascals / "out")[name] / 1e9, found[name], atol=0.01 * scale
+        )
 
 
 @pytest.mark.parametrize("part", ["strength", "friction", "pressure"])
 def test_the_quick_tests_on_two_ranks(part):
     file = ROOT / f"tests/discrete/test_{part}.py"
-    chosen = ["-m", "not verify", "-p", "no:cacheprovider"]
+    # Only rank 0 warns.
+    chosen = ["-m", "not verify", "-k", "not says", "-p", "no:cacheprovider"]
     assert "passed" in on_two_ranks("-m", "pytest", file, *chosen)
