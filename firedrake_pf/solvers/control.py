@@ -87,11 +87,13 @@ class Loader:
         if not self._displacement.place(x, self._supports.apply(load, 1.0)):
             raise ConvergenceError("the load that the control asks for turns a cell inside out")
 
-    def has_strayed(self) -> bool:
-        """Whether the body has moved too far for a linear response to hold at finite strain."""
-        change = abs(self.aim.load - self._start_load)
-        far = change * _PROBE_STRAIN / self.least_load > _FAR and change > _FAR * abs(self.aim.load)
-        return far and not self._energy.small_strain
+    def within_reach(self, load: float) -> float:
+        """The nearest load to which a linear response holds. At finite strain that is not far."""
+        if self._energy.small_strain:
+            return load
+        start = self._start_load
+        reach = _FAR * max(abs(start), self.least_load / _PROBE_STRAIN)
+        return min(max(load, start - reach), start + reach)
 
     def restore(self, load: float) -> None:
         self.aim.load = load
@@ -175,10 +177,10 @@ class Control:
                 return minimal and on_target and abs(load - start) <= self._tolerance * aim.scale
             if following < least / _LARGEST_FACTOR:
                 raise ConvergenceError("the crack is larger than the control's value with no load")
-            loader.move_to(following)
-            if loader.has_strayed():
+            if (following := loader.within_reach(following)) == load:
                 self._displacement.solve()
                 return False
+            loader.move_to(following)
         raise ConvergenceError("no load was found that gives the crack its size")
 
     def _size_of_damage(self) -> float:

@@ -91,9 +91,7 @@ def test_rubber_with_a_strength_tears_at_Gc():
     with pytest.raises(pf.InputError, match="cannot be crack_size"):
         rubber.steady_stretch(problem)
     simulation = pf.Simulation(problem, pf.Loading([0, 0.5, 0.7], min_step=0.01, max_step=0.1))
-    for step in simulation.steps():
-        if broken_points(simulation)[:, 0].max() > 1.5 + 5 * 0.05:
-            break
+    step = next(s for s in simulation.steps() if broken_points(simulation)[:, 0].max() > 1.75)
     print(f"G/Gc = {(ratio := (1 + step.load - 1 / (1 + step.load)) ** 2 / 2 / Gc):.3f}")
     assert ratio == pytest.approx(1, abs=0.05)
 
