@@ -119,31 +119,35 @@ def flaw(out: Path) -> Found:
     return figures, figure
 
 
+def wing_onset(fracture: pf.Fracture, near: float) -> tuple[float, pf.Simulation]:
+    """Wings grow stably, and are not seen under about ε. So their stress is taken to no length."""
+    path = pf.Loading(near * np.array([0, 0.5, *np.arange(1, 2, 0.025)]), max_step=near)
+    simulation, seen = pf.Simulation(flawed_plate(45, fracture), path), []
+    for step in simulation.steps():
+        picture = picture_of(simulation)
+        off = picture.points[picture.fields["damage"] > 0.9] @ [1, -1] / np.sqrt(2)
+        if (reach := np.ptp(off) / 2 / fracture.length) > 5:
+            break
+        if reach > 1:
+            seen.append((reach, step.load))
+    return np.polyfit(*np.transpose(seen), 1)[1], simulation
+
+
 def wings(out: Path) -> Found:
-    """The figures are the stress at which wings are 1.5ε off the flaw, over the formula's."""
+    """The figures are the stress at which wings start, over that of Ashby and Hallam (1986)."""
     figure, (left, right) = panels()
-    figures, length, Gc, coefficients = {}, 0.025, 1e-4, np.array([0, 0.3, 0.6])
-    # A tip in pure shear kinks at 0.812 KIc. At 45°, half of the stress is shear and half pressure.
-    frictionless = 2 * 0.812 * np.sqrt(25e3 / (1 - 0.25**2) * Gc / np.pi)
-    onsets = []
+    figures, Gc, coefficients = {}, 1e-4, np.array([0, 0.3, 0.6])
+    # At 45°, half of the stress is shear and half pressure.
+    frictionless = np.sqrt(3 * 25e3 / (1 - 0.25**2) * Gc / np.pi)
     for coefficient in coefficients:
         formula = frictionless / (1 - coefficient)
-        problem = flawed_plate(45, pf.Fracture(Gc, length, friction=coefficient))
-        path = pf.Loading(formula * np.array([0, 0.5, *np.arange(1, 2, 0.025)]), max_step=formula)
-        simulation = pf.Simulation(problem, path)
-        for step in simulation.steps():
-            picture = picture_of(simulation)
-            off = picture.points[picture.fields["damage"] > 0.9] @ [1, -1] / np.sqrt(2)
-            if min(off.max(), -off.min()) > 1.5 * length:
-                figures[f"onset at {coefficient:g}"] = step.load / formula
-                onsets.append(step.load)
-                break
-    pf.plotting.draw(left, picture)
-    left.set(xlim=(0.3, 1.1), ylim=(0.45, 0.95))
+        onset, simulation = wing_onset(pf.Fracture(Gc, 0.01, friction=coefficient), formula)
+        figures[f"onset at {coefficient:g}"] = onset / formula
+        right.plot(coefficient, onset, "oC0")
+    pf.plotting.draw(left, picture_of(simulation))
+    left.set(xlim=(0.55, 0.85), ylim=(0.58, 0.78))
     x = np.linspace(0, 0.65)
-    right.plot(coefficients, onsets, "o", label="computed")
     right.plot(x, frictionless / (1 - x), "k--", label="the sliding-crack formula")
-    right.plot(x, onsets[0] / (1 - x), "k:", label="the same, through the first point")
     right.set(xlabel="coefficient of friction", ylabel="stress at onset (MPa)", ylim=(0, None))
     right.legend(frameon=False)
     return figures, figure

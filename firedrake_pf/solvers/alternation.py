@@ -161,13 +161,14 @@ class Alternation:
             self.displacement.solve()
         yield
 
-    def commit(self) -> None:
-        """Apply irreversibility to a converged state."""
+    def commit(self, controlled: bool = False) -> None:
+        """Apply irreversibility to a converged state. Under a control no energy is lost in jumps,
+        so none may be added either."""
         state, fracture = self.state, self.fracture
         free = ~held_normals(state, fracture)
         if self._friction:
             self._friction.commit()
-        raise_bounds(state, fracture)
+        raise_bounds(state, fracture, balanced=controlled)
         if fracture.by_energy or fracture.frozen:
             return
         # The energy ignores these normals; they only give d a direction.

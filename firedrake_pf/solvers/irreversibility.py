@@ -12,8 +12,11 @@ _ALL_BUT_BROKEN = 0.99
 _RESTING = 1e-4
 
 
-def raise_bounds(state: State, fracture: Fracture) -> None:
-    """Set the lower bound on s."""
+def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> None:
+    """Set the lower bound on s.
+
+    balanced: keep the energy's balance, at the price of a force that fades more slowly.
+    """
     s, low = state.s.dat.data_ro, state.s_low.dat.data
     if fracture.frozen or fracture.irreversibility == "monotone":
         low[:] = s
@@ -21,8 +24,8 @@ def raise_bounds(state: State, fracture: Fracture) -> None:
     broken = s >= fracture.threshold
     if fracture.by_stress:
         in_cuts = state.nodes_of_cuts()
-        still_opening = in_cuts & (low > 0) & (s > low + _RESTING) & (s < _ALL_BUT_BROKEN)
-        broken &= ~still_opening
+        if balanced:
+            broken &= ~(in_cuts & (low > 0) & (s > low + _RESTING) & (s < _ALL_BUT_BROKEN))
         # A crack that has opened does not heal, or its faces would stick when closed.
         np.copyto(low, s, where=in_cuts)
     low[broken] = 1

@@ -121,7 +121,7 @@ class Increment:
             displacements=body.instruments.displacements(),
             gauges=body.instruments.gauges(),
         )
-        body.solver.commit()
+        body.solver.commit(controlled=self._steering is not None)
         return step, self._past.after(step, displacement.reaction_norm)
 
     def undo(self) -> None:

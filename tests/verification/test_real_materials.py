@@ -64,10 +64,6 @@ def test_a_closed_flaw_slips_as_theory_has_it(tmp_path):
 def test_the_onset_of_wings_follows_the_coefficient(tmp_path):
     (onsets,) = values(friction, "wings", tmp_path, "onset")
     assert len(onsets) == 3
-    np.testing.assert_allclose(onsets, onsets[0], rtol=0.1)
-    # docs/real-materials.md reports this miss.
-    if 1.1 <= max(onsets) < 1.45:
-        pytest.xfail(f"wings are first seen at {max(onsets):.2f} times the formula's stress")
     np.testing.assert_allclose(onsets, 1, rtol=0.1)
 
 
