@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
+from firedrake.assemble import ParloopBuilder, _make_global_kernel, get_assembler
 from firedrake.cython import dmcommon
 from firedrake.interpolation import get_interpolator
 from numpy.typing import NDArray
 from pyop2 import exceptions, op2
 from pyop2.global_kernel import compile_global_kernel
 from ufl.corealg.map_dag import map_expr_dag
+
+from .garbage import uncollected
+from .sparse import Pattern, SharedMatrix
 
 CompilationError = exceptions.CompilationError
 
@@ -27,10 +30,14 @@ class CompiledForm:
     Firedrake checks and prepares each call anew, which takes as long as thousands of cells do.
     """
 
-    def __init__(self, form: Any, **options: Any) -> None:
+    def __init__(self, form: Any) -> None:
         # The form compiler expands derivatives itself, and not at all if it has the form cached.
-        self._assembler = get_assembler(form, is_base_form_preprocessed=True, **options)
-        self._comm, self.tensor = form.ufl_domain().comm, self._assembler.allocate()
+        self._assembler = get_assembler(form, is_base_form_preprocessed=True)
+        self._form, self._comm = form, form.ufl_domain().comm
+
+    @cached_property
+    def tensor(self) -> Any:
+        return self._assembler.allocate()
 
     def number(self) -> float:
         sums = [loop.arguments[0].data._data for loop in self._loops]
@@ -49,13 +56,6 @@ class CompiledForm:
             dat.local_to_global_end(op2.INC)
         return dat.data_ro
 
-    def matrix(self) -> Any:
-        matrix = self.tensor.petscmat
-        matrix.zeroEntries()
-        self._run()
-        matrix.assemble()
-        return matrix
-
     def _run(self) -> None:
         for dat in self._shared:
             if not dat.halo_valid:
@@ -64,19 +64,24 @@ class CompiledForm:
         for function, arguments in self._calls:
             function(*arguments)
 
-    @cached_property
-    def _loops(self) -> Any:
+    def _make_loops(self) -> Any:
         return self._assembler.parloops(self.tensor)
 
     @cached_property
+    def _loops(self) -> Any:
+        with uncollected():
+            return self._make_loops()
+
+    @cached_property
     def _calls(self) -> list[tuple[Any, tuple[int, ...]]]:
-        return [
-            (
-                compile_global_kernel(loop.global_kernel, loop.comm),
-                (0, loop.iterset.size, *loop.arglist),
-            )
-            for loop in self._loops
-        ]
+        with uncollected():
+            return [
+                (
+                    compile_global_kernel(loop.global_kernel, loop.comm),
+                    (0, loop.iterset.size, *loop.arglist),
+                )
+                for loop in self._loops
+            ]
 
     @cached_property
     def _shared(self) -> list[Any]:
@@ -86,9 +91,66 @@ class CompiledForm:
         return list(dats.values()) if self._comm.size > 1 else []
 
 
+class CompiledMatrix(CompiledForm):
+    """The same for a bilinear form over cells, in P1 spaces. `tensor` is a PETSc matrix.
+
+    Its loops add to the matrix's own array. PETSc's search for each entry would take longer than
+    they do.
+    """
+
+    def __init__(self, form: Any) -> None:
+        super().__init__(form)
+        test, trial = (argument.function_space() for argument in form.arguments())
+        self._width = trial.block_size
+        pattern, self._slots = _slots(test)
+        self._storage = SharedMatrix(pattern, test.block_size, self._width)
+        self.tensor = self._storage.matrix
+
+    def matrix(self) -> Any:
+        self._storage.values[:] = 0
+        self._run()
+        return self._storage.finish()
+
+    def _make_loops(self) -> Any:
+        entries = op2.Dat(self._slots.toset**self._width, self._storage.values)
+        output = op2.DatParloopArg(entries, self._slots)
+        described = op2.DatKernelArg((self._width,), self._slots._global_kernel_arg)
+        assembler, loops = self._assembler, []
+        for kernel, subdomain in assembler.local_kernels:
+            info = kernel.kinfo
+            assert info.integral_type == "cell"
+            known = assembler.all_integer_subdomain_ids[kernel.indices][info.domain_number]
+            usual = _make_global_kernel(self._form, kernel, subdomain, known)
+            direct = op2.GlobalKernel(
+                info.kernel, [described, *usual.arguments[1:]], subset=usual._subset
+            )
+            builder = ParloopBuilder(self._form, (), kernel, subdomain, known, diagonal=False)
+            inputs = map(builder._as_parloop_arg, info.arguments[1:])
+            loops.append(op2.Parloop(direct, builder._iterset, [output, *inputs]))
+        return loops
+
+
+def _slots(space: Any) -> tuple[Pattern, Any]:
+    """The pattern of the mesh's matrices, and the cells' map into one with this space's rows."""
+    mesh, height = space.mesh().topology, space.block_size
+    known = mesh._shared_data_cache[__name__]
+    if not known:
+        numbers, owned = global_numbers(space), owned_node_count(space)
+        known["pattern"] = Pattern(mesh.comm, cell_nodes(space), numbers, owned)
+    pattern = known["pattern"]
+    if height not in known:
+        slots = pattern.slots(height)
+        if halo := mesh.cell_set.total_size - len(slots):
+            slots = np.pad(slots, ((0, halo), (0, 0)))
+        entries = op2.Set(height * len(pattern), comm=mesh.comm)
+        known[height] = op2.Map(mesh.cell_set, entries, slots.shape[1], slots)
+    return pattern, known[height]
+
+
 def interpolator(interpolation: Any, target: Any) -> Callable[[], Any]:
     """Redoes an interpolation. The public `assemble` would build its loop anew on each call."""
-    return get_interpolator(interpolation)._get_callable(tensor=target)
+    with uncollected():
+        return get_interpolator(interpolation)._get_callable(tensor=target)
 
 
 def without_labels(expression: Any) -> Any:

@@ -1,10 +1,13 @@
 """Starts PETSc, which reads its flags and their files as Firedrake is imported."""
 
+import gc
 import importlib
 import os
 import sys
 from pathlib import Path
 from typing import NoReturn
+
+from .garbage import uncollected
 
 
 def _start() -> None:
@@ -15,7 +18,10 @@ def _start() -> None:
         if not Path(name.removesuffix(":yaml")).is_file():
             _fail(f"the -options_file {name!r} is not there. Check its path.")
     try:
-        importlib.import_module("firedrake")
+        with uncollected():
+            importlib.import_module("firedrake")
+            # Modules last as long as the program, so no collection need look at them.
+            gc.freeze()
     except RuntimeError:
         if not files:
             raise

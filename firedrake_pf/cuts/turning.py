@@ -28,5 +28,5 @@ def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, reach:
     total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)[:, None, None]
     for _ in range(round(tuning.ROUNDS_OF_SMOOTHING * reach**2) + 1):
         field.dat.data_wo[:] = cells.sum_corners(sums[:, None], cut) / total
-        sums = weights[:, None, None] * field.dat.data_ro_with_halos[cells.nodes[cut]].mean(1)
+        sums = weights[:, None, None] * cells.mean(field.dat.data_ro_with_halos, cut)
     return field.dat.data_ro

@@ -18,9 +18,13 @@ class Assembler:
     """Each call reassembles into the same storage, so copy a result that must last."""
 
     def __init__(self, form: Any) -> None:
-        options = {"mat_type": "aij"} if len(form.arguments()) == 2 else {}
-        self._form = backend.CompiledForm(form, **options)
-        self.tensor: Any = self._form.tensor
+        kind = backend.CompiledMatrix if len(form.arguments()) == 2 else backend.CompiledForm
+        self._form: Any = kind(form)
+
+    @property
+    def tensor(self) -> Any:
+        """The storage: a PETSc matrix, or a cofunction."""
+        return self._form.tensor
 
     def number(self) -> float:
         return self._form.number()

@@ -59,9 +59,9 @@ class Cells:
         upper = [global_max(self.comm, x, -np.inf) for x in self.owned_points.T]
         return np.array([lower, upper])
 
-    def mean(self, nodal: NDArray) -> NDArray:
-        """Each cell's mean of nodal values, given with halos."""
-        return sum(nodal.take(corner, axis=0) for corner in self.nodes.T) / (self.dim + 1)
+    def mean(self, nodal: NDArray, cells: NDArray | slice = slice(None)) -> NDArray:
+        """Each chosen cell's mean of nodal values, given with halos."""
+        return sum(nodal.take(corner, axis=0) for corner in self.nodes[cells].T) / (self.dim + 1)
 
     def shape_gradients(self, cells: NDArray | slice) -> NDArray:
         """∇φ of each corner of the chosen cells, indexed by cell, corner and direction."""
@@ -87,9 +87,12 @@ class Cells:
 
     def touching(self, flags: NDArray) -> NDArray:
         """Whether each cell has a corner among the flagged owned nodes."""
-        nodal = fd.Function(self.nodal_space)
-        nodal.dat.data_wo[:] = flags
-        return self.mean(nodal.dat.data_ro_with_halos) > 0
+        self._flags.dat.data_wo[:] = flags
+        return self.mean(self._flags.dat.data_ro_with_halos) > 0
+
+    @cached_property
+    def _flags(self) -> Any:
+        return fd.Function(self.nodal_space)
 
     def _edges(self, cells: NDArray | slice) -> NDArray:
         corners = self.points[self.nodes[cells]]

@@ -56,7 +56,7 @@ class Pressure:
 
     @property
     def matrix(self) -> Any:
-        return self._hessian.tensor.petscmat
+        return self._hessian.tensor
 
     def coupling(self, trial: Any) -> Any:
         """The form of the energy's second derivative in p and u."""

@@ -71,9 +71,11 @@ class State:
     def turn(self, normals: NDArray) -> None:
         """Set the nodal normals, and what follows from them."""
         self.n.dat.data_wo[:] = normals
-        self.N.dat.data_wo[:] = dyad(self.n.dat.data_ro)
-        mean = self.cells.mean(self.N.dat.data_ro_with_halos)
-        self.cell_n.dat.data_wo[:], self.cell_gap.dat.data_wo[:] = leading_pair(mean)
+        N = dyad(self.n.dat.data_ro)
+        turned = np.flatnonzero(self.cells.touching((self.N.dat.data_ro != N).any(axis=(1, 2))))
+        self.N.dat.data_wo[:] = N
+        mean = self.cells.mean(self.N.dat.data_ro_with_halos, turned)
+        self.cell_n.dat.data[turned], self.cell_gap.dat.data[turned] = leading_pair(mean)
 
     def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int | NDArray = FOUND) -> None:
         self.is_cut.dat.data[cells] = kind

@@ -52,7 +52,7 @@ class BoundedSolver:
         )
         # In these units a node's residual is at least about the error in its s.
         self._scale = 1 / (energy.critical_density * global_min(state.comm, state.cells.volumes))
-        self._matrix = self._hessian.tensor.petscmat
+        self._matrix = self._hessian.tensor
         self._x, residual = self._matrix.createVecs()
         self._offset, self._low, self._high = (residual.duplicate() for _ in range(3))
         # A density that is linear in s has no curvature by which to judge a residual.

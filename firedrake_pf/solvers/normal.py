@@ -59,7 +59,7 @@ class NormalSolver:
         )
         self._hessian = Assembler(sum(self._stiffness(part) for part in energy.densities))
         self._scale = 1 / (energy.critical_density * global_max(state.comm, state.cells.volumes))
-        self._matrix = self._hessian.tensor.petscmat
+        self._matrix = self._hessian.tensor
         self._x, self._b = self._matrix.createVecs()
         self.options = Options("n_", _DEFAULTS, petsc_options)
         self.linear = LinearSolver("the normals", self._matrix, self.options, _REDUCTION)

@@ -60,7 +60,7 @@ class ProfileSolver:
         self._spread = np.zeros_like(state.N.dat.data_ro)
         self._sources: NDArray | None = None
         self.options = Options("n_", _DEFAULTS, settings.petsc_options)
-        matrix = self._hessian.tensor.petscmat
+        matrix = self._hessian.tensor
         self.linear = LinearSolver("the cracks' profile", matrix, self.options, _NEGLIGIBLE / 10)
 
     def solve(self) -> None:

@@ -56,7 +56,7 @@ class Tangent:
         self.scale = 1 / (energy.modulus * size ** (state.dim - 2))
         self.direct = space.dim() <= _MOST_UNKNOWNS_FOR_DIRECT[state.dim]
 
-        self.matrix, self._unknowns = self._hessian.tensor.petscmat, unknowns
+        self.matrix, self._unknowns = self._hessian.tensor, unknowns
         if unknowns.are_tied:
             sizes, blocks, rows = self.matrix.getSizes(), state.dim, self._prolongation_rows()
             self._prolongation = PETSc.Mat().createAIJ(sizes, blocks, comm=self.matrix.comm)
