@@ -1,167 +1,103 @@
-"""Every use of PyOP2, and of names that Firedrake and UFL do not document.
+"""Every use of PyOP2, and of names that Firedrake does not document.
 
 A new release of Firedrake can break these, so no other module has any. The exception is a
 function's `dat.data` and its variants, which Firedrake's manual tells users to use.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
-import ufl
-from firedrake.assemble import ParloopBuilder, _make_global_kernel, get_assembler
+from firedrake.assemble import get_assembler
 from firedrake.cython import dmcommon
 from firedrake.interpolation import get_interpolator
+from firedrake.petsc import PETSc
 from numpy.typing import NDArray
-from pyop2 import exceptions, op2
+from pyop2 import caching, compilation, exceptions, op2
 from pyop2.global_kernel import compile_global_kernel
-from ufl.corealg.map_dag import map_expr_dag
 
 from .garbage import uncollected
-from .sparse import Pattern, SharedMatrix
 
 CompilationError = exceptions.CompilationError
 
 
-class CompiledForm:
-    """Assembles a form again and again into `tensor`, by calling its compiled loops directly.
+class FormLoops:
+    """Firedrake's own loops for a number or a vector, called directly. They add to `tensor`.
 
     Firedrake checks and prepares each call anew, which takes as long as thousands of cells do.
     """
 
-    def __init__(self, form: Any) -> None:
-        # The form compiler expands derivatives itself, and not at all if it has the form cached.
-        self._assembler = get_assembler(form, is_base_form_preprocessed=True)
-        self._form, self._comm = form, form.ufl_domain().comm
-
-    @cached_property
-    def tensor(self) -> Any:
-        return self._assembler.allocate()
-
-    def number(self) -> float:
-        sums = [loop.arguments[0].data._data for loop in self._loops]
-        for total in sums:
-            total[:] = 0
-        self._run()
-        total = float(sum(total[0] for total in sums))
-        return self._comm.allreduce(total) if self._comm.size > 1 else total
-
-    def vector(self) -> NDArray:
-        dat = self.tensor.dat
-        dat._data[:] = 0
-        self._run()
-        if self._comm.size > 1:
-            dat.local_to_global_begin(op2.INC)
-            dat.local_to_global_end(op2.INC)
-        return dat.data_ro
-
-    def _run(self) -> None:
-        for dat in self._shared:
-            if not dat.halo_valid:
-                dat.global_to_local_begin(op2.READ)
-                dat.global_to_local_end(op2.READ)
-        for function, arguments in self._calls:
-            function(*arguments)
-
-    def _make_loops(self) -> Any:
-        return self._assembler.parloops(self.tensor)
-
-    @cached_property
-    def _loops(self) -> Any:
+    def __init__(self, form: Any, tensor: Any) -> None:
+        assembler = get_assembler(form, is_base_form_preprocessed=True)
+        self._total = None if form.arguments() else tensor
         with uncollected():
-            return self._make_loops()
-
-    @cached_property
-    def _calls(self) -> list[tuple[Any, tuple[int, ...]]]:
-        with uncollected():
-            return [
+            self._loops = assembler.parloops(tensor if form.arguments() else assembler.allocate())
+            self._calls = [
                 (
                     compile_global_kernel(loop.global_kernel, loop.comm),
-                    (0, loop.iterset.size, *loop.arglist),
+                    loop.iterset.size,
+                    loop.arglist,
                 )
                 for loop in self._loops
             ]
+        self._functions = [form.ufl_domain().coordinates, *form.coefficients()]
 
-    @cached_property
-    def _shared(self) -> list[Any]:
-        """The inputs that have values on other ranks' nodes."""
-        inputs = (argument.data for loop in self._loops for argument in loop.arguments[1:])
-        dats = {id(data): data for data in inputs if isinstance(data, op2.Dat)}
-        return list(dats.values()) if self._comm.size > 1 else []
-
-
-class CompiledMatrix(CompiledForm):
-    """The same for a bilinear form over cells, in P1 spaces. `tensor` is a PETSc matrix.
-
-    Its loops add to the matrix's own array. PETSc's search for each entry would take longer than
-    they do.
-    """
-
-    def __init__(self, form: Any) -> None:
-        super().__init__(form)
-        test, trial = (argument.function_space() for argument in form.arguments())
-        self._width = trial.block_size
-        pattern, self._slots = _slots(test)
-        self._storage = SharedMatrix(pattern, test.block_size, self._width)
-        self.tensor = self._storage.matrix
-
-    def matrix(self) -> Any:
-        self._storage.values[:] = 0
-        self._run()
-        return self._storage.finish()
-
-    def _make_loops(self) -> Any:
-        entries = op2.Dat(self._slots.toset**self._width, self._storage.values)
-        output = op2.DatParloopArg(entries, self._slots)
-        described = op2.DatKernelArg((self._width,), self._slots._global_kernel_arg)
-        assembler, loops = self._assembler, []
-        for kernel, subdomain in assembler.local_kernels:
-            info = kernel.kinfo
-            assert info.integral_type == "cell"
-            known = assembler.all_integer_subdomain_ids[kernel.indices][info.domain_number]
-            usual = _make_global_kernel(self._form, kernel, subdomain, known)
-            direct = op2.GlobalKernel(
-                info.kernel, [described, *usual.arguments[1:]], subset=usual._subset
-            )
-            builder = ParloopBuilder(self._form, (), kernel, subdomain, known, diagonal=False)
-            inputs = map(builder._as_parloop_arg, info.arguments[1:])
-            loops.append(op2.Parloop(direct, builder._iterset, [output, *inputs]))
-        return loops
+    def __call__(self) -> None:
+        refresh_halos(self._functions)
+        for loop, (function, count, arguments) in zip(self._loops, self._calls, strict=True):
+            function(0, count, *arguments)
+            if self._total is not None:
+                self._total += (part := loop.arguments[0].data._data)
+                part[:] = 0
 
 
-def _slots(space: Any) -> tuple[Pattern, Any]:
-    """The pattern of the mesh's matrices, and the cells' map into one with this space's rows."""
-    mesh, height = space.mesh().topology, space.block_size
-    known = mesh._shared_data_cache[__name__]
-    if not known:
-        numbers, owned = global_numbers(space), owned_node_count(space)
-        known["pattern"] = Pattern(mesh.comm, cell_nodes(space), numbers, owned)
-    pattern = known["pattern"]
-    if height not in known:
-        slots = pattern.slots(height)
-        if halo := mesh.cell_set.total_size - len(slots):
-            slots = np.pad(slots, ((0, halo), (0, 0)))
-        entries = op2.Set(height * len(pattern), comm=mesh.comm)
-        known[height] = op2.Map(mesh.cell_set, entries, slots.shape[1], slots)
-    return pattern, known[height]
+def library(key: Hashable, source: Callable[[], str], flags: tuple[str, ...], comm: Any) -> Any:
+    """Compiled C, whose source is written only if none is kept under this key. Collective."""
+    return compilation.load(_kept(key, source, comm=comm), "c", flags, ("-lm",), comm=comm)
+
+
+@caching.memory_and_disk_cache(hashkey=lambda key, *_, **__: caching.default_parallel_hashkey(key))
+def _kept(key: Hashable, source: Callable[[], str], comm: Any) -> str:
+    with uncollected():
+        return source()
+
+
+def storage(values: Any) -> NDArray:
+    """All of a function's or a Constant's values, which stay where they are."""
+    return values.dat._data
+
+
+def refresh_halos(functions: Iterable[Any]) -> None:
+    for function in functions:
+        for dat in function.dat:
+            if isinstance(dat, op2.Dat) and dat.comm.size > 1 and not dat.halo_valid:
+                dat.global_to_local_begin(op2.READ)
+                dat.global_to_local_end(op2.READ)
+
+
+def add_up_halos(function: Any) -> None:
+    if function.dat.comm.size > 1:
+        function.dat.local_to_global_begin(op2.INC)
+        function.dat.local_to_global_end(op2.INC)
+
+
+def kept_with(mesh: Any) -> dict[Any, Any]:
+    """A cache that lasts as long as the mesh's cells do."""
+    return mesh.topology._shared_data_cache[__name__]
+
+
+def owned_cells(mesh: Any, subdomain: Any) -> NDArray:
+    """Those with a tag, with any of several, or "everywhere", as indices into `cell_nodes`."""
+    if subdomain == "everywhere":
+        return np.arange(mesh.cell_set.size, dtype=PETSc.IntType)
+    subsets = map(mesh.cell_subset, subdomain if isinstance(subdomain, tuple) else [subdomain])
+    return np.unique(np.concatenate([subset.indices[: subset.size] for subset in subsets]))
 
 
 def interpolator(interpolation: Any, target: Any) -> Callable[[], Any]:
     """Redoes an interpolation. The public `assemble` would build its loop anew on each call."""
     with uncollected():
         return get_interpolator(interpolation)._get_callable(tensor=target)
-
-
-def without_labels(expression: Any) -> Any:
-    """The labels of variables would keep equal expressions from sharing a compiled kernel."""
-
-    def rebuilt(node: Any, *operands: Any) -> Any:
-        if isinstance(node, ufl.classes.Variable):
-            return operands[0]
-        return node._ufl_expr_reconstruct_(*operands) if operands else node
-
-    return map_expr_dag(rebuilt, expression)
 
 
 def version(function: Any) -> int:

@@ -1,6 +1,8 @@
 """Repeated assembly of one form, without preparing it again each time."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,35 +11,99 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
+from ufl.algorithms import expand_derivatives
 
 from firedrake_pf.core import backend
+from firedrake_pf.core.kernels.integrand import Integrand
+from firedrake_pf.core.kernels.launching import CellLoop
 from firedrake_pf.core.parallel import global_any, global_sum
+from firedrake_pf.core.sparse import Pattern, SharedMatrix
+
+_AT_CENTROIDS = {"quadrature_degree": 1}
 
 
 class Assembler:
-    """Each call reassembles into the same storage, so copy a result that must last."""
+    """Each call reassembles into the same storage, so copy a result that must last.
+
+    Integrals over cells with one point get a `CellLoop`, and Firedrake assembles all others.
+    A matrix must be between P1 spaces.
+    """
 
     def __init__(self, form: Any) -> None:
-        kind = backend.CompiledMatrix if len(form.arguments()) == 2 else backend.CompiledForm
-        self._form: Any = kind(form)
-
-    @property
-    def tensor(self) -> Any:
-        """The storage: a PETSc matrix, or a cofunction."""
-        return self._form.tensor
+        self.form, self._mesh = form, form.ufl_domain()
+        self._spaces = [argument.function_space() for argument in form.arguments()]
+        self._slots: NDArray | None = None
+        if len(self._spaces) == 2:
+            height, width = (space.block_size for space in self._spaces)
+            pattern, self._slots = _layout(self._spaces[0])
+            self._shared = SharedMatrix(pattern, height, width)
+            self.tensor, self._values = self._shared.matrix, self._shared.values.reshape(-1, width)
+        elif self._spaces:
+            (space,) = self._spaces
+            self.tensor, self._slots = fd.Cofunction(space.dual()), backend.cell_nodes(space)
+            self._values = backend.storage(self.tensor).reshape(-1, space.block_size)
+        else:
+            self.tensor = self._values = np.zeros(1)
 
     def number(self) -> float:
-        return self._form.number()
+        self._run()
+        comm, total = self._mesh.comm, float(self._values[0])
+        return comm.allreduce(total) if comm.size > 1 else total
 
     def array(self) -> NDArray:
         """The owned entries of a vector."""
-        return self._form.vector()
+        self._run()
+        backend.add_up_halos(self.tensor)
+        return self.tensor.dat.data_ro
 
     def matrix(self, scale: float) -> Any:
         """The PETSc matrix, times `scale`."""
-        matrix = self._form.matrix()
+        self._run()
+        matrix, rest = self._shared.finish(), self._parts[1]
+        if rest is not None:
+            added = fd.assemble(rest, mat_type="aij").petscmat
+            matrix.axpy(1, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix.scale(scale)
         return matrix
+
+    def _run(self) -> None:
+        self._values[:] = 0
+        for loop in self._parts[0]:
+            loop()
+
+    @cached_property
+    def _parts(self) -> tuple[list[Callable[[], None]], Any | None]:
+        """The loops, and what they leave of a matrix."""
+        groups, others = defaultdict(list), []
+        for integral in self.form.integrals():
+            if integral.integral_type() == "cell" and integral.metadata() == _AT_CENTROIDS:
+                groups[integral.subdomain_id()].append(integral)
+            else:
+                others.append(integral)
+        loops: list[Callable[[], None]] = []
+        for subdomain, integrals in groups.items():
+            integrand = Integrand(sum(integral.integrand() for integral in integrals), self._mesh)
+            if integrand.is_supported:
+                loops.append(CellLoop(integrand, subdomain, True, self._values, self._slots))
+            else:
+                others += integrals
+        rest = expand_derivatives(ufl.Form(others))
+        if rest.empty():
+            return loops, None
+        if len(self._spaces) == 2:
+            return loops, rest
+        return [*loops, backend.FormLoops(rest, self.tensor)], None
+
+
+def _layout(space: Any) -> tuple[Pattern, NDArray]:
+    """The pattern of the mesh's matrices, and the cells' slots in one with this space's rows."""
+    known, height = backend.kept_with(space.mesh()), space.block_size
+    if "pattern" not in known:
+        numbers, owned = backend.global_numbers(space), backend.owned_node_count(space)
+        known["pattern"] = Pattern(space.mesh().comm, backend.cell_nodes(space), numbers, owned)
+    if height not in known:
+        known[height] = known["pattern"].slots(height)
+    return known["pattern"], known[height]
 
 
 def eliminate(matrix: Any, unknowns: NDArray) -> None:

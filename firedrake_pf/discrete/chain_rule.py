@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 import ufl
 
-# The Hessian is already factorised: the form compiler's own optimiser would multiply it out.
-_AS_WRITTEN = {"quadrature_degree": 1, "mode": "vanilla"}
-
 
 class ChainRule:
     """`F` is the given deformation, rebuilt from entries that UFL can differentiate against.
@@ -36,7 +33,7 @@ class ChainRule:
         virtual = [ufl.derivative(entry.expression(), u, test) for entry in entries]
         actual = [ufl.derivative(entry.expression(), u, trial) for entry in entries]
         change = [sum(moduli[min(p, q), max(p, q)] * actual[q] for q in count) for p in count]
-        form = sum(v * c for v, c in zip(virtual, change, strict=True)) * dx(metadata=_AS_WRITTEN)
+        form = sum(v * c for v, c in zip(virtual, change, strict=True)) * dx
         if self._curved:
             pairs = zip(stress, virtual, strict=True)
             form += sum(P * ufl.derivative(v, u, trial) for P, v in pairs) * dx

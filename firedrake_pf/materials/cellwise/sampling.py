@@ -13,6 +13,8 @@ from ufl.algorithms import expand_derivatives
 
 from firedrake_pf.core import backend
 from firedrake_pf.core.errors import ConvergenceError
+from firedrake_pf.core.kernels.integrand import Integrand
+from firedrake_pf.core.kernels.launching import CellLoop
 from firedrake_pf.core.parallel import global_sum
 
 Expr: TypeAlias = Any
@@ -45,9 +47,8 @@ class CellFields:
         """Its cells, as an index into all that the rank owns."""
         if self.subdomain == "everywhere":
             return slice(None)
-        test = fd.TestFunction(fd.FunctionSpace(self.mesh, "DG", 0))
-        volumes = fd.assemble(test * ufl.dx(self.subdomain, degree=1))
-        return np.flatnonzero(volumes.dat.data_ro > 0)
+        places = backend.cell_nodes(fd.FunctionSpace(self.mesh, "DG", 0))
+        return np.sort(places[backend.owned_cells(self.mesh, self.subdomain), 0])
 
     def field(self, *shape: int) -> Any:
         if not shape:
@@ -78,12 +79,18 @@ class Sampler:
         self._shapes = [ufl.as_ufl(e).ufl_shape for e in expressions]
         self._ends = np.cumsum([math.prod(shape) for shape in self._shapes])
         self._values = cells.field(int(self._ends[-1]))
-        # Firedrake's interpolation fails on Constants that vanish when derivatives are expanded.
-        expanded = expand_derivatives(components(*expressions))
-        packed = fd.interpolate(backend.without_labels(expanded), self._values.function_space())
-        self._interpolate = backend.interpolator(packed, self._values)
+        packed, space = components(*expressions), self._values.function_space()
+        self._output = backend.storage(self._values).reshape(-1, space.block_size)
+        if (integrand := Integrand(packed, cells.mesh)).is_supported:
+            slots = backend.cell_nodes(space)
+            self._evaluate: Any = CellLoop(integrand, cells.subdomain, False, self._output, slots)
+        else:
+            # Interpolation fails on Constants that vanish when derivatives are expanded.
+            interpolation = fd.interpolate(expand_derivatives(packed), space)
+            self._evaluate = backend.interpolator(interpolation, self._values)
 
     def __call__(self) -> list[Array]:
-        self._interpolate()
+        self._output[:] = 0
+        self._evaluate()
         columns = np.split(self._cells.read(self._values), self._ends[:-1], axis=1)
         return [c.reshape(-1, *shape) for c, shape in zip(columns, self._shapes, strict=True)]

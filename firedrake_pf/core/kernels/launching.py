@@ -1,0 +1,69 @@
+"""Runs a compiled expression over cells."""
+
+import ctypes
+import hashlib
+import inspect
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from firedrake_pf.core import backend
+
+from . import graph, integrand, printing, unrolling
+from .integrand import Integrand
+
+
+class CellLoop:
+    """Each call adds the owned cells' entries to `output`. Making and calling it are collective.
+
+    integrated: multiply the entries by the cell's volume.
+    slots: for each cell, the rows of `output` that take them. Without, all go to its one entry.
+    """
+
+    def __init__(
+        self,
+        given: Integrand,
+        subdomain: Any,
+        integrated: bool,
+        output: NDArray,
+        slots: NDArray | None,
+    ) -> None:
+        block = None if slots is None else output.shape[1]
+
+        def source() -> str:
+            return printing.source(*unrolling.unrolled(given, integrated), given.inputs, block)
+
+        key = _generator(), given.fingerprint, integrated, block
+        self._loop = backend.library(key, source, printing.FLAGS, given.mesh.comm).loop
+        cells = backend.owned_cells(given.mesh, subdomain)
+        self._functions = [x for x in given.inputs if not isinstance(x, fd.Constant)]
+        maps = _addresses([backend.cell_nodes(f.function_space()) for f in self._functions])
+        inputs = _addresses([backend.storage(x) for x in given.inputs])
+        arrays = cells, maps, inputs, cells if slots is None else slots, output
+        # The addresses are valid for as long as their owners are kept.
+        self._owners = given.inputs, arrays
+        self._arguments = [
+            ctypes.c_int64(len(cells)),
+            *map(ctypes.c_void_p, _addresses(arrays).tolist()),
+        ]
+
+    def __call__(self) -> None:
+        backend.refresh_halos(self._functions)
+        self._loop(*self._arguments)
+
+
+def _addresses(arrays: Sequence[NDArray]) -> NDArray:
+    assert all(array.flags.c_contiguous for array in arrays)
+    return np.array([array.ctypes.data for array in arrays], np.uintp)
+
+
+@cache
+def _generator() -> str:
+    """Changes whenever a kept source may be out of date."""
+    texts = [inspect.getsource(module) for module in (graph, integrand, printing, unrolling)]
+    return hashlib.sha1(repr((texts, ufl.__version__, fd.PETSc.IntType)).encode()).hexdigest()
