@@ -184,7 +184,7 @@ def l_panel(out: Path) -> Found:
     figures = {}
     right.axhspan(6.7, 7.6, color="0.88", label="measured peaks")
     for length in (10, 5):
-        edits = ("length = 10", f"length = {length}"), ("[0, 0.6]", "[0, 0.2]")
+        edits = ("length = 5", f"length = {length}"), ("[0, 0.6]", "[0, 0.2]")
         found = laboratory.run("l_panel", out / str(length), *edits)
         force = 0.1 * found.column("reaction_jack_y")
         figures[f"peak at {length}"] = force.max()

@@ -27,7 +27,8 @@ def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> No
         if balanced:
             broken &= ~(in_cuts & (low > 0) & (s > low + _RESTING) & (s < _ALL_BUT_BROKEN))
         # A crack that has opened does not heal, or its faces would stick when closed.
-        np.copyto(low, s, where=in_cuts)
+        # With a strength all damage is a crack's, and it would creep sideways if it could heal.
+        np.copyto(low, s, where=in_cuts | fracture.cohesive)
     low[broken] = 1
 
 
@@ -35,6 +36,7 @@ def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDA
     """Interpolated bounds, less those that `raise_bounds` could not have set."""
     if fracture.irreversibility == "monotone":
         return low
+    in_cuts = in_cuts | fracture.cohesive
     return np.where(low > 1 - 1e-12, 1.0, (fracture.by_stress & in_cuts) * low)
 
 

@@ -51,6 +51,16 @@ def test_a_bar_is_elastic_up_to_its_strength_and_then_follows_the_cohesive_law()
     assert not damage_of(simulation)[np.abs(points_of(simulation)[:, 0] - 0.5) > 0.3].any()
 
 
+def test_a_bar_that_has_softened_unloads_along_its_secant():
+    tough = replace(MODEL, Gc=3 * GC, length=0.1)
+    _, steps = run(pulled_bar(tough), TENSILE / E * np.array([0, 1.5, 0.3]))
+    turn = next(step for step in steps[1:] if step.turning_point)
+    secants = [step.reactions["right"][0] / 0.25 / step.load for step in (turn, steps[-1])]
+    assert 0.05 < turn.max_damage < 0.95 and secants[0] < 0.9 * E
+    assert secants[1] == pytest.approx(secants[0], rel=0.01)
+    assert steps[-1].surface_energy == pytest.approx(turn.surface_energy, rel=0.01)
+
+
 @pytest.mark.parametrize("stresses", [(1, 1), (1, -1), (0.2, -1)])
 def test_without_a_compressive_strength_the_greatest_stress_decides(stresses):
     a, b = TENSILE * np.array(stresses) / stresses[0]

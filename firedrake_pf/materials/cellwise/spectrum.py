@@ -1,7 +1,7 @@
 """Functions of a symmetric matrix's eigenvalues, in forms that UFL can differentiate twice.
 
 Formulas for eigenvalues are singular where two coincide, although the energies built on them are
-not. So the eigenvectors come from NumPy, and UFL sees an expansion about the last update.
+not. So the eigenvectors are found apart, and UFL sees an expansion about the last update.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,9 @@ from .sampling import CLOSURE_MARGIN, Array, CellFields, Expr, Sampler, nothing
 INVERTED = "The deformation is inverted or not finite"
 # Keeps a root's derivatives finite where the eigenvalues coincide, in a branch that is not taken.
 _TINY = 1e-60
+_PAIRS = [(0, 1), (0, 2), (1, 2)]
+# Jacobi's method converges quadratically, and is at round-off after four.
+_SWEEPS = 5
 
 
 class Extremes(NamedTuple):
@@ -33,23 +36,45 @@ def extreme_eigenvalues(matrix: Expr, cells: CellFields) -> Extremes:
         radius = ufl.sqrt(half**2 + matrix[0, 1] ** 2 + _TINY)
         return Extremes(mean + radius, mean - radius)
 
-    sample = Sampler(cells, [matrix])
+    x, vectors = eigenpairs(matrix)
+    gaps = [ufl.max_value(x[j] - x[i], CLOSURE_MARGIN) for i, j in _PAIRS]
+    sample = Sampler(cells, [sum(x), ufl.as_tensor(vectors), ufl.as_vector([1 / g for g in gaps])])
     axes, inverse_gaps = cells.field(3, 3), cells.field(3)
 
     def update() -> None:
-        (values,) = sample()
-        cells.require(np.isfinite(values.sum(axis=(1, 2))), INVERTED)
-        x, vectors = np.linalg.eigh(values)
-        cells.write(axes, vectors.swapaxes(1, 2))
-        cells.write(inverse_gaps, 1 / np.maximum(x[:, [1, 2, 2]] - x[:, [0, 0, 1]], CLOSURE_MARGIN))
+        trace, *values = sample()
+        cells.require(np.isfinite(trace), INVERTED)
+        for field, found in zip((axes, inverse_gaps), values, strict=True):
+            cells.write(field, found)
 
     def entry(i: int, j: int) -> Expr:
         return ufl.dot(axes[i, :], matrix * axes[j, :])
 
-    low, across, high = (
-        entry(i, j) ** 2 * inverse_gaps[k] for k, (i, j) in enumerate([(0, 1), (0, 2), (1, 2)])
-    )
+    low, across, high = (entry(i, j) ** 2 * inverse_gaps[k] for k, (i, j) in enumerate(_PAIRS))
     return Extremes(entry(2, 2) + across + high, entry(0, 0) - low - across, update)
+
+
+def eigenpairs(matrix: Expr) -> tuple[list[Expr], list[list[Expr]]]:
+    """The rising eigenvalues of a symmetric 3×3 matrix, and their vectors, by Jacobi's rotations.
+
+    They have no branches, so a kernel takes several cells at once. Do not differentiate them.
+    """
+    x, beside = [matrix[i, i] for i in range(3)], {3 - i - j: matrix[i, j] for i, j in _PAIRS}
+    vectors: list[list[Expr]] = np.eye(3).tolist()
+    for i, j in _SWEEPS * _PAIRS:
+        coupling, half = beside[3 - i - j], (x[j] - x[i]) / 2
+        radius = ufl.sqrt(half**2 + coupling**2 + _TINY)
+        tan = coupling / ufl.conditional(ufl.lt(half, 0), half - radius, half + radius)
+        cos = 1 / ufl.sqrt(1 + tan**2)
+        x[i], x[j], beside[3 - i - j] = x[i] - tan * coupling, x[j] + tan * coupling, 0
+        a, b = [beside[j], *vectors[i]], [beside[i], *vectors[j]]
+        beside[j], *vectors[i] = (cos * (p - tan * q) for p, q in zip(a, b, strict=True))
+        beside[i], *vectors[j] = (cos * (q + tan * p) for p, q in zip(a, b, strict=True))
+    pairs = [ufl.as_vector([value, *vector]) for value, vector in zip(x, vectors, strict=True)]
+    for i, j in _PAIRS:
+        a, b = pairs[i], pairs[j]
+        pairs[i], pairs[j] = (ufl.conditional(ufl.gt(a[0], b[0]), *two) for two in ((b, a), (a, b)))
+    return [pair[0] for pair in pairs], [[pair[i] for i in (1, 2, 3)] for pair in pairs]
 
 
 class Expansion:
