@@ -23,6 +23,10 @@ def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
     if study == "shear":
         size = studies.LENGTH / 2 if variant == "uniform" else 0.05
         problem, loading = studies.cyclic_shear(size, **studies.PAPERS_MODEL)
+    elif study == "slab":
+        problem, loading = studies.cracked_slab(
+            3, studies.SLAB_LENGTH, 0.008, **studies.PAPERS_MODEL
+        )
     elif study == "plate":
         problem, loading = studies.broken_plate(variant, **studies.PAPERS_MODEL)
     else:
@@ -31,12 +35,14 @@ def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
     settings, largest = pf.Settings(), np.abs(loading.path).max()
     if variant == "tight":
         settings = pf.Settings(
-            tolerance=1e-5 if study == "shear" else 1e-6, max_alternations=50_000
+            tolerance=1e-5 if study in ("shear", "slab") else 1e-6, max_alternations=50_000
         )
         loading = replace(loading, max_step=largest / 40, min_step=largest / 640)
     elif variant == "fixed":
         settings = pf.Settings(accelerate=False)
         loading = replace(loading, max_step=largest / FIXED_STEPS, min_step=largest / FIXED_STEPS)
+    elif variant == "start":  # Only to compile.
+        loading = pf.Loading([0, 0.6 * largest], min_step=largest, max_step=largest)
     elif variant == "uniform":
         settings = pf.Settings(refine=False)
     return pf.Simulation(problem, loading, settings)
@@ -50,11 +56,22 @@ def whole_run(study: str, variant: str, mesh_file: str) -> dict[str, Any]:
     return {
         "peak": max(np.abs(step.reactions["top"]).max() for step in steps),
         "surface": steps[-1].surface_energy,
+        "length": simulation.problem.fracture.length,
         "steps": len(steps),
         "alternations": sum(step.alternations for step in steps),
         "cells": steps[-1].cells,
         "crack": simulation.mesh.coordinates.dat.data_ro[broken].tolist(),
     }
+
+
+def first_step(dim: str) -> dict[str, Any]:
+    """With the default model."""
+    simulation = pf.Simulation(*studies.cracked_slab(int(dim), 0.3, 0.002))
+    with tempfile.TemporaryDirectory() as folder:
+        steps = pf.record(simulation, folder, quiet=True)
+        next(step for step in steps if step.step == 1)
+        steps.close()
+    return {}
 
 
 class _Enough(Exception):
@@ -89,6 +106,9 @@ def growing_block(unknowns: str, extent: str) -> dict[str, Any]:
 
 if __name__ == "__main__":
     file, kind, *words = sys.argv[1:]
-    results = growing_block(*words[:2]) if kind == "block" else whole_run(kind, *words[:2])
+    if kind == "first":
+        results = first_step(words[0])
+    else:
+        results = growing_block(*words[:2]) if kind == "block" else whole_run(kind, *words[:2])
     if MPI.COMM_WORLD.rank == 0:
         Path(file).write_text(json.dumps(results))

@@ -3,11 +3,14 @@
 tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
 given. shear runs beside a uniformly fine mesh. cure runs beside the plain discretisation. scale is
 a 3D block of two sizes, on one rank and two; it runs only if named. All these use the paper's
-model. cavity is the demo, which runs with the default model and with the paper's.
+model. cavity is the demo, which runs with the default model and with the paper's. slab is a 3D
+crack that grows through its specimen. first is a run with nothing compiled, to its first step.
+All but cure and scale also run the baseline, which is an earlier commit.
 """
 
 import argparse
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -19,36 +22,56 @@ from typing import Any
 from scipy.spatial.distance import directed_hausdorff
 
 HERE = Path(__file__).parent
-BASELINES = {"tension": "fixed", "notched": "fixed", "shear": "uniform"}
-STUDIES = [*BASELINES, "cavity", "cure", "scale"]
-LENGTH = 0.015
+BESIDE = {"tension": ["fixed"], "notched": ["fixed"], "shear": ["uniform"], "slab": []}
+STUDIES = [*BESIDE, "cavity", "cure", "first", "scale"]
+RELEASE = "3f3c185"
+CACHES = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
 
 
-def seconds_of(command: list[Any]) -> float:
+def seconds_of(command: list[Any], tree: Path = HERE.parent, **variables: Any) -> float:
+    """`tree` holds the package to run."""
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    environment["PYTHONPATH"] = os.pathsep.join([str(tree), os.environ.get("PYTHONPATH", "")])
     start = time.perf_counter()
-    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL, env=environment)
     return time.perf_counter() - start
 
 
-def measure(*words: Any, ranks: int = 1) -> dict[str, Any]:
+def measure(*words: Any, ranks: int = 1, **setting: Any) -> dict[str, Any]:
     launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "results.json")
-        seconds = seconds_of([*launcher, sys.executable, HERE / "measure.py", file, *words])
+        command = [*launcher, sys.executable, HERE / "measure.py", file, *words]
+        seconds = seconds_of(command, **setting)
         return json.loads(file.read_text()) | {"seconds": seconds}
 
 
-def compare(study: str, mesh: str, peer: str | None) -> bool:
+def extract(commit: str, folder: Path) -> Path | None:
+    """The project as it was at a commit, if git has it."""
+    archive = subprocess.run(["git", "archive", commit], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        print(f"git has no commit {commit!r} here, so there is no baseline.")
+        return None
+    subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
+def compare(study: str, mesh: str, peer: str | None, baseline: Path | None) -> bool:
     """Prints a table, and returns whether the default run is as accurate as it must be."""
     # The tight run comes first: it compiles the forms, and its time is not used.
     tight = measure(study, "tight", mesh)
     print(f"\n{study}: tight run has peak {tight['peak']:.5g}, surface {tight['surface']:.5g}")
     print("run       seconds  / default  steps  alternations   cells    peak  surface  path / ε")
     runs = {}
-    for variant in ("default", BASELINES[study]):
-        run = runs[variant] = measure(study, variant, mesh)
+    for variant in ["default", *BESIDE[study]] + ["baseline"] * bool(baseline):
+        if baseline and variant == "baseline":
+            measure(study, "start", mesh, tree=baseline)
+            run = measure(study, "default", mesh, tree=baseline)
+        else:
+            run = measure(study, variant, mesh)
+        runs[variant] = run
         cracks = run["crack"], tight["crack"]
-        path = max(directed_hausdorff(*pair)[0] for pair in (cracks, cracks[::-1])) / LENGTH
+        path = max(directed_hausdorff(*pair)[0] for pair in (cracks, cracks[::-1])) / run["length"]
         peak, surface = (run[key] / tight[key] - 1 for key in ("peak", "surface"))
         run["accurate"] = max(abs(peak), abs(surface)) < 0.01 and path < 1
         print(
@@ -65,13 +88,32 @@ def compare(study: str, mesh: str, peer: str | None) -> bool:
     return runs["default"]["accurate"]
 
 
-def cavity() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, HERE.parent / "demos/cavity.py", "--out", folder]
-        default, paper = (
-            [seconds_of([*command, *flags]) for _ in range(2)][-1] for flags in ([], ["--paper"])
-        )
+def cavity(baseline: Path | None) -> None:
+    def second_run(tree: Path, *flags: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, tree / "demos/cavity.py", "--out", folder, *flags]
+            return [seconds_of(command, tree) for _ in range(2)][-1]
+
+    default, paper = second_run(HERE.parent), second_run(HERE.parent, "--paper")
     print(f"\ncavity: {default:.1f} s, which is {default / paper:.2f}× the paper's model's time")
+    if baseline:
+        print(against(default, second_run(baseline)))
+
+
+def first(baseline: Path | None) -> None:
+    def cold(dim: int, tree: Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            caches = {name: Path(folder, name) for name in CACHES}
+            return measure("first", dim, tree=tree, **caches)["seconds"]
+
+    for dim in (2, 3):
+        print(f"\nfirst, in {dim}D: {(seconds := cold(dim, HERE.parent)):.1f} s")
+        if baseline:
+            print(against(seconds, cold(dim, baseline)))
+
+
+def against(seconds: float, baseline: float) -> str:
+    return f"The baseline takes {baseline:.1f} s, which is {baseline / seconds:.1f}× as long."
 
 
 def cure() -> None:
@@ -109,19 +151,30 @@ def main() -> int:
         parser.add_argument(f"--{study}-mesh", default="", metavar="FILE", help="the peer's mesh")
         parser.add_argument(f"--{study}-peer", metavar="SECONDS_OR_COMMAND")
     parser.add_argument("--unknowns", type=float, default=1e6, help="of the largest block")
+    parser.add_argument("--baseline", default=RELEASE, metavar="COMMIT", help="or '' for none")
     options = vars(parser.parse_args())
     if unknown := set(options["studies"]) - set(STUDIES):
         parser.error(f"no such study: {', '.join(unknown)}")
     sys.stdout.reconfigure(line_buffering=True)
+    with tempfile.TemporaryDirectory() as folder:
+        baseline = extract(options["baseline"], Path(folder)) if options["baseline"] else None
+        return run_studies(options, baseline)
+
+
+def run_studies(options: dict[str, Any], baseline: Path | None) -> int:
     inaccurate = []
     for study in options["studies"] or STUDIES[:-1]:
         if study == "cavity":
-            cavity()
+            cavity(baseline)
+        elif study == "first":
+            first(baseline)
         elif study == "cure":
             cure()
         elif study == "scale":
             scale(options["unknowns"])
-        elif not compare(study, options.get(f"{study}_mesh", ""), options.get(f"{study}_peer")):
+        elif not compare(
+            study, options.get(f"{study}_mesh", ""), options.get(f"{study}_peer"), baseline
+        ):
             inaccurate.append(study)
     if inaccurate:
         print(f"\nNot within 1%, and ε in path, of the tight run: {', '.join(inaccurate)}")

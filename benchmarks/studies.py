@@ -16,7 +16,11 @@ EDGE_CRACK = [[-0.5, 0.0], [0.0, 0.0]]
 # The paper's material, in units of its shear modulus and of a specimen of 15 mm.
 PAPER = pf.NeoHookean(mu=1.0, lmbda=0.0)
 GC, LENGTH = 1.721e-5, 0.015
+SLAB_LENGTH = 0.08
 PAPERS_MODEL = {"orientation": "energy", "mesh_correction": False}
+# The baseline has no other model, and no keys to choose it.
+if not hasattr(pf.Fracture, "orientation"):
+    PAPERS_MODEL = {}
 
 
 def _grip(height: float, **displacement: float) -> pf.Boundary:
@@ -95,6 +99,25 @@ def broken_plate(discretisation: str, **fracture: Any) -> Study:
         cracks=[pf.Crack(EDGE_CRACK)],
     )
     return problem, pf.Loading([0, 0.01, -0.002])
+
+
+def cracked_slab(dim: int, length: float, pull: float, **fracture: Any) -> Study:
+    """A clamped square with an edge crack, 2ε thick in 3D. A pull of 0.008 breaks it."""
+    line, corners = [[0, 0.5], [0.3, 0.5]], np.array([[0, 0, 0], [1, 1, 2 * length]])[:, :dim]
+    if dim == 3:
+        line = [[*x, 0] for x in line] + [[*x, 2 * length] for x in line[::-1]]
+    still = dict.fromkeys("xyz"[:dim], 0)
+    problem = pf.Problem(
+        (pf.rectangle if dim == 2 else pf.box)(*corners, size=0.15),
+        pf.NeoHookean(E=210.0, nu=0.2),
+        pf.Fracture(2.7e-3, length, **fracture),
+        boundaries=[
+            pf.Boundary("bottom", displacement=still),
+            pf.Boundary("top", displacement=still | {"y": 1}),
+        ],
+        cracks=[pf.Crack(line)],
+    )
+    return problem, pf.Loading([0, pull])
 
 
 def block(unknowns: float) -> Study:

@@ -33,6 +33,7 @@ class Assembler:
         self.form, self._mesh = form, form.ufl_domain()
         self._spaces = [argument.function_space() for argument in form.arguments()]
         self._slots: NDArray | None = None
+        self._values: NDArray
         if len(self._spaces) == 2:
             height, width = (space.block_size for space in self._spaces)
             pattern, self._slots = _layout(self._spaces[0])

@@ -117,7 +117,7 @@ class _Run:
         start = f"Resuming after step {self.last.step}" if self.last else "Starting"
         ranks = f" on {self.comm.size} ranks" if self.comm.size > 1 else ""
         self.progress.start(
-            f"{start}{ranks}. A new model is compiled first, which can take a minute.",
+            f"{start}{ranks}. A new model is compiled first, which takes some seconds.",
             self.simulation.progress,
         )
         try:

@@ -8,6 +8,8 @@ import firedrake as fd
 from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
+from firedrake_pf.core import backend
+
 _GEOMETRY = (classes.SpatialCoordinate, classes.Jacobian, classes.CellVolume)
 _FOREIGN = (
     classes.BaseFormOperator,
@@ -31,7 +33,8 @@ def _is_simple(space: Any, mesh: Any) -> bool:
     if space.mesh() is not mesh or element.family() not in ("Lagrange", "Discontinuous Lagrange"):
         return False
     whole = element.reference_value_shape == space.value_shape and space.parent is None
-    return whole and (is_nodal(space) or element.degree() == 0)
+    nodes = mesh.topological_dimension + 1 if is_nodal(space) else 1
+    return whole and backend.cell_nodes(space).shape[1] == nodes
 
 
 class Integrand:
