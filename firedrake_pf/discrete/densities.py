@@ -87,7 +87,9 @@ class Densities:
         else:
             self.broken = model.energy_rule(F, d, self.g, laws, fracture.oriented, friction)
         self.elastic = model.elastic_density(self.W, self.g, self.eta, self.broken)
-        self.pressure = bulk and Pressure(state, region, bulk, F, self.broken.share, self.eta)
+        self.pressure = (
+            Pressure(state, region, bulk, F, self.broken.share, self.eta) if bulk else None
+        )
         if self.pressure:
             self.elastic += self.pressure.density
         self.crack = model.crack_density(d, self.length, fracture)
