@@ -143,9 +143,10 @@ def edge_crack(depth: float, length: float) -> pf.Simulation:
 
 
 def peak_of(simulation: pf.Simulation) -> float:
+    """The load dips by up to 1% as the crack passes single cells."""
     peak = 0.0
     for step in simulation.steps():
-        if step.load < 0.995 * peak:
+        if step.load < 0.98 * peak:
             return peak
         peak = max(peak, step.load)
     raise RuntimeError("the load never fell")
