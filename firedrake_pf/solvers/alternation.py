@@ -101,7 +101,7 @@ class Alternation:
         if cuts:
             cuts.reset()
         settled, change = False, 1.0
-        for _ in range(settings.max_alternations):
+        for count in range(settings.max_alternations):
             exact = settled or not settings.accelerate
             if (sweep := extrapolation.judge(partial(self._sweep, exact, control))) is None:
                 continue
@@ -109,7 +109,7 @@ class Alternation:
             change, recut = sweep.change, cuts is not None and cuts.update()
             dropped = self.fracture.cohesive and self.profile and self.profile.drop_at_tips()
             settled = change < settings.tolerance and not (recut or dropped or sweep.turned)
-            slipped = self._rub(control, thoroughly=settled and sweep.balanced)
+            slipped = self._rub(control, settled and sweep.balanced, count)
             if settled and cuts and cuts.square_once():
                 settled = False
                 extrapolation.restart()
@@ -132,13 +132,13 @@ class Alternation:
         change = self.damage.change(before)
         return _Sweep(before, change, balanced and minimal, turned)
 
-    def _rub(self, control: Control | None, thoroughly: bool) -> bool:
+    def _rub(self, control: Control | None, thoroughly: bool, alternations: int = 0) -> bool:
         """Bring friction up to date. True if that changed its tractions."""
         if self._coulomb is None:
             return False
         if thoroughly:
             return self._coulomb.settle(lambda: self._balance(control))
-        return self._coulomb.follow()
+        return self._coulomb.follow(alternations)
 
     def _balance(self, control: Control | None) -> None:
         """With the crack held."""

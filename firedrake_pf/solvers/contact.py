@@ -13,6 +13,9 @@ from firedrake_pf.discrete.functional import Energy
 from .mixing import Mixing
 
 _MOST_ROUNDS = 300
+# The limit and the damage can chase each other for ever. So after this many alternations, the
+# limit goes only this share of its way in each.
+_PATIENCE, _DAMPED = 40, 0.3
 # Mixing starts afresh once the squared misfit is this many times its least, as faces have switched.
 _ASTRAY = 4
 # In shear moduli: the stress of round-off.
@@ -26,9 +29,11 @@ class CoulombSolver:
         self._energy, self._friction, self._tolerance = energy, friction, tolerance
         self._state = energy.state
 
-    def follow(self) -> bool:
+    def follow(self, alternations: int = 0) -> bool:
         """Take the limit from the present pressure. True if that changes the tractions."""
         wanted, _, misfit = self._compare()
+        if alternations > _PATIENCE:
+            wanted += (1 - _DAMPED) * (self._state.limit.dat.data_ro - wanted)
         self._state.limit.dat.data_wo[:] = wanted
         return misfit > 1
 

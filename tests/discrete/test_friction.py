@@ -102,3 +102,21 @@ def test_a_grown_crack_has_friction():
     simulation, steps = run(problem, [0, 1, 2, 3])
     assert broken_points(simulation)[:, 0].max() == 1
     assert -np.divide(*steps[-1].reactions["top"]) == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.verify
+def test_friction_and_a_cohesive_crack_do_not_chase_each_other():
+    """Winkler's L-panel on its side, in N and m, at finite strain."""
+    corners = [[0, 0], [0, 0.25], [-0.25, 0.25], [-0.25, 0.5], [-0.5, 0.5], [-0.5, 0]]
+    problem = pf.Problem(
+        pf.polygon(corners, ["base", "", "", "", "", ""], size=0.021),
+        pf.NeoHookean(E=25.85e9, nu=0.18),
+        pf.Fracture(65, 0.007, tensile_strength=2.7e6, friction=0.6),
+        boundaries=[
+            pf.Boundary("base", displacement={"x": 0, "y": 0}, no_damage=0.05),
+            pf.Boundary(point=[-0.25, 0.47], name="jack", displacement={"x": -1}, no_damage=0.06),
+        ],
+    )
+    _, steps = run(problem, [0, 0.25e-3], max_alternations=300)
+    assert column(steps, "alternations").max() < 300
+    assert 6.7e3 < -0.1 * column(steps, "reaction_jack_x").min() < 7.6e3
