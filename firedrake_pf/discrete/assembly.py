@@ -48,8 +48,7 @@ class Assembler:
 
     def number(self) -> float:
         self._run()
-        comm, total = self._mesh.comm, float(self._values[0])
-        return comm.allreduce(total) if comm.size > 1 else total
+        return global_sum(self._mesh.comm, self._values)
 
     def array(self) -> NDArray:
         """The owned entries of a vector."""

@@ -36,8 +36,8 @@ def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDA
     """Interpolated bounds, less those that `raise_bounds` could not have set."""
     if fracture.irreversibility == "monotone":
         return low
-    in_cuts = in_cuts | fracture.cohesive
-    return np.where(low > 1 - 1e-12, 1.0, (fracture.by_stress & in_cuts) * low)
+    lasting = fracture.by_stress & (in_cuts | fracture.cohesive)
+    return np.where(low > 1 - 1e-12, 1.0, lasting * low)
 
 
 def held_normals(state: State, fracture: Fracture) -> NDArray:

@@ -18,7 +18,7 @@ INVERTED = "The deformation is inverted or not finite"
 # Keeps a root's derivatives finite where the eigenvalues coincide, in a branch that is not taken.
 _TINY = 1e-60
 _PAIRS = [(0, 1), (0, 2), (1, 2)]
-# Jacobi's method converges quadratically, and is at round-off after four.
+# Jacobi's method converges quadratically, and this many sweeps reach round-off.
 _SWEEPS = 5
 
 
