@@ -53,7 +53,11 @@ class FormLoops:
 
 def library(key: Hashable, source: Callable[[], str], flags: tuple[str, ...], comm: Any) -> Any:
     """Compiled C, whose source is written only if none is kept under this key. Collective."""
-    return compilation.load(_kept(key, source, comm=comm), "c", flags, ("-lm",), comm=comm)
+    return compiled(_kept(key, source, comm=comm), flags, comm)
+
+
+def compiled(source: str, flags: tuple[str, ...], comm: Any) -> Any:
+    return compilation.load(source, "c", flags, ("-lm",), comm=comm)
 
 
 @caching.memory_and_disk_cache(hashkey=lambda key, *_, **__: caching.default_parallel_hashkey(key))

@@ -18,7 +18,7 @@ from firedrake_pf.discrete.holds import Holds
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
 from .mixed import MixedTangent
-from .options import Options, reason_name
+from .options import Options, is_any_chosen, reason_name
 from .tangent import Tangent
 
 # Of one operation, and of a sum over the mesh.
@@ -76,7 +76,8 @@ class DisplacementSolver:
         )
 
         self._x, self._residual = tangent.matrix.createVecs()
-        defaults = _DEFAULTS | tangent.default_preconditioner()
+        detailed = is_any_chosen("u_pc_factor_", settings.petsc_options)
+        defaults = _DEFAULTS | tangent.default_preconditioner(detailed)
         self.options = Options("u_", defaults, settings.petsc_options)
         self.snes = PETSc.SNES().create(tangent.matrix.comm)
         self.snes.setFunction(self._evaluate_residual, self._residual)

@@ -56,12 +56,11 @@ class MixedTangent(Tangent):
         if self.fresh:
             self._factorised = False
 
-    def default_preconditioner(self) -> dict[str, Any]:
+    def default_preconditioner(self, detailed: bool) -> dict[str, Any]:
         return {"pc_type": "python"}
 
-    def equip(self, ksp: Any) -> None:
-        if ksp.pc.getType() == "python" and ksp.pc.getPythonContext() is None:
-            ksp.pc.setPythonContext(_Inverse(self))
+    def _inverse(self) -> Any:
+        return _Inverse(self)
 
     def multiply(self, x: Any, y: Any) -> None:
         self.matrix.mult(x, y)

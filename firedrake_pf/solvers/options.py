@@ -97,5 +97,10 @@ def chosen_value(key: str, chosen: Mapping[str, Any]) -> Any:
     return PETSc.Options().getAll().get(key, _names(chosen).get(key))
 
 
+def is_any_chosen(start: str, chosen: Mapping[str, Any]) -> bool:
+    """Whether the command line or the settings give an option that starts so."""
+    return any(key.startswith(start) for key in (*PETSc.Options().getAll(), *_names(chosen)))
+
+
 def reason_name(reasons: type, reason: int) -> str:
     return next(name for name, value in vars(reasons).items() if value == reason)

@@ -14,8 +14,12 @@ from firedrake_pf.discrete.functional import Energy
 from firedrake_pf.discrete.holds import rigid_modes
 from firedrake_pf.discrete.unknowns import Unknowns
 
+from .direct import Factorisation
+
 # By dimension. Beyond these, multigrid is faster than a factorisation.
-_MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 12_000}
+_MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 40_000}
+# By dimension. Beyond these, ranks gain more by sharing a factorisation than by repeating a faster.
+_MOST_UNKNOWNS_TO_REPEAT = {2: 100_000, 3: 40_000}
 # Beyond this, UMFPACK's dense blocks beat PETSc's own factorisation.
 _MOST_UNKNOWNS_FOR_CHOLESKY = 60_000
 # CG's limits: with a new preconditioner, with a kept factorisation, and with a kept multigrid.
@@ -137,11 +141,22 @@ class Tangent:
         self._stale, self._basis = True, None
         return True
 
-    def default_preconditioner(self) -> dict[str, Any]:
-        return self._direct() if self.direct else {"pc_type": "gamg"}
+    def default_preconditioner(self, detailed: bool) -> dict[str, Any]:
+        """detailed: whether the user has set options of PETSc's own factorisations."""
+        if not self.direct:
+            return {"pc_type": "gamg"}
+        repeated = self.matrix.size[0] <= _MOST_UNKNOWNS_TO_REPEAT[self.state.dim]
+        if detailed or not (repeated or self.state.comm.size == 1):
+            return self._direct()
+        return {"pc_type": "python"}
 
     def equip(self, ksp: Any) -> None:
         """Give a configured solver what its preconditioner needs beside the matrices."""
+        if ksp.pc.getType() == "python" and ksp.pc.getPythonContext() is None:
+            ksp.pc.setPythonContext(self._inverse())
+
+    def _inverse(self) -> Any:
+        return Factorisation(self.state.comm, self.state.dim)
 
     def _direct(self) -> dict[str, Any]:
         direct, has = {"pc_type": "cholesky"}, PETSc.Sys.hasExternalPackage
