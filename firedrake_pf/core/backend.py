@@ -128,18 +128,30 @@ def global_numbers(space: Any) -> NDArray:
     return space.dof_dset.lgmap.block_indices.astype(np.int64)
 
 
-def node_sums(space: Any, shape: tuple[int, ...]) -> Callable[[NDArray, NDArray], NDArray]:
-    """A collective function that adds values at nodes, and returns the sums at the owned ones."""
+def node_sums(space: Any, shape: tuple[int, ...]) -> Callable[[Callable[[NDArray], Any]], NDArray]:
+    """A collective function. It lets its argument add at all nodes, and returns the owned sums."""
     sums = op2.Dat(op2.DataSet(space.node_set, shape or 1))
 
-    def add(nodes: NDArray, values: NDArray) -> NDArray:
-        sums.data_wo_with_halos[:] = 0
-        np.add.at(sums.data_wo_with_halos, nodes, values)
-        sums.local_to_global_begin(op2.INC)
-        sums.local_to_global_end(op2.INC)
-        return sums.data_ro.copy()
+    def summed(add: Callable[[NDArray], Any]) -> NDArray:
+        sums._data[:] = 0
+        add(sums._data.reshape(-1, *shape))
+        if sums.comm.size > 1:
+            sums.local_to_global_begin(op2.INC)
+            sums.local_to_global_end(op2.INC)
+        return sums._data[: space.node_set.size].copy()
 
-    return add
+    return summed
+
+
+def node_values(space: Any, shape: tuple[int, ...]) -> Callable[[NDArray], NDArray]:
+    """A collective function that extends values at the owned nodes to the halo."""
+    values = op2.Dat(op2.DataSet(space.node_set, shape or 1))
+
+    def extended(owned: NDArray) -> NDArray:
+        values.data_wo[:] = owned
+        return values.data_ro_with_halos.copy()
+
+    return extended
 
 
 def cell_points(mesh: Any) -> NDArray:

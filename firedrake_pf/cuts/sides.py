@@ -5,11 +5,10 @@ edges could chain up into a fibre from one face to the other. So the proposals o
 side each node is, and the cuts then pass between the sides.
 """
 
-import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core.tensors import dot, dyad, signs, unit
+from firedrake_pf.core.tensors import dot, signs, unit
 from firedrake_pf.discrete.functional import Energy
 from firedrake_pf.discrete.state import GIVEN
 
@@ -61,9 +60,10 @@ class Candidates:
 
     def _face_strain(self, above: NDArray) -> NDArray:
         m = unit(across(self._gradients, above))
-        plane = np.eye(self._state.dim) - dyad(m)
+        stretch = np.einsum("cij,cj->ci", self._strain, m)
+        in_plane = self._size**2 - 2 * dot(stretch, stretch) + dot(stretch, m) ** 2
         leaning = tuning.LEANING_PRICE * self._size * (1 - dot(m, self._normals))
-        return np.linalg.norm(plane @ self._strain @ plane, axis=(1, 2)) + leaning
+        return np.sqrt(np.maximum(in_plane, 0)) + leaning
 
     def _elect(self, above: NDArray) -> NDArray:
         """The corners that are nearer to the crack's upper face, by the jumps around them."""
@@ -73,7 +73,5 @@ class Candidates:
         area = cells.volumes[chosen, None] * np.abs(np.einsum("cij,cj->ci", gradients, normals))
         votes = np.where(above, 1, -1) + tuning.TIE_VOTE * signs(normals)[:, None]
         weighted = (jump[:, None] * area * votes)[:, :, None] * normals[:, None]
-        side = fd.Function(self._state.u.function_space())
-        side.dat.data_wo[:] = cells.sum_corners(weighted, chosen)
-        sides = side.dat.data_ro_with_halos[cells.nodes[chosen]]
+        sides = cells.with_halos(cells.sum_corners(weighted, chosen))[cells.nodes[chosen]]
         return np.einsum("cij,cj->ci", sides, normals) > 0

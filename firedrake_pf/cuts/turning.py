@@ -1,6 +1,5 @@
 """What the two ways of turning a cut's normal share."""
 
-import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,9 +23,9 @@ def turn_cuts(state: State, n: NDArray, turned: NDArray) -> None:
 
 def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, reach: float) -> NDArray:
     """Nodal means of a tensor, diffused `reach` cells along the cut. `sums` are weighted."""
-    cells, field = state.cells, fd.Function(state.N.function_space())
+    cells = state.cells
     total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)[:, None, None]
     for _ in range(round(tuning.ROUNDS_OF_SMOOTHING * reach**2) + 1):
-        field.dat.data_wo[:] = cells.sum_corners(sums[:, None], cut) / total
-        sums = weights[:, None, None] * cells.mean(field.dat.data_ro_with_halos, cut)
-    return field.dat.data_ro
+        means = cells.sum_corners(sums[:, None], cut) / total
+        sums = weights[:, None, None] * cells.mean(cells.with_halos(means), cut)
+    return means

@@ -1,7 +1,7 @@
 """NumPy views of a simplex mesh, for the updates that act node by node or cell by cell."""
 
-from functools import cached_property
-from math import acos, factorial, pi
+from functools import cached_property, partial
+from math import acos, pi
 from typing import Any
 
 import firedrake as fd
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core import backend
+from firedrake_pf.core.native.corners import Corners
 from firedrake_pf.core.parallel import global_max, global_min
-from firedrake_pf.meshing.base.simplices import UNIT_VOLUME
+from firedrake_pf.meshing.base.simplices import UNIT_VOLUME, signed_volumes
 
 # Of the regular simplex with unit edges, over all directions.
 _MEAN_WIDTH = {2: 3 / pi, 3: 3 * acos(-1 / 3) / (2 * pi)}
@@ -31,11 +32,13 @@ class Cells:
         self.points = mesh.coordinates.dat.data_ro_with_halos.copy()
         self.owned_points = self.points[: backend.owned_node_count(self.nodal_space)]
         self.count = mesh.comm.allreduce(len(self.nodes))
+        self._corners = Corners(self.comm, self.dim)
         self._sums: dict[tuple[int, ...], Any] = {}
+        self._halos: dict[tuple[int, ...], Any] = {}
 
     @cached_property
     def volumes(self) -> NDArray:
-        return np.abs(np.linalg.det(self._edges(slice(None)))) / factorial(self.dim)
+        return np.abs(signed_volumes(self.points[self.nodes]))
 
     @cached_property
     def sizes(self) -> NDArray:
@@ -61,16 +64,20 @@ class Cells:
 
     def mean(self, nodal: NDArray, cells: NDArray | slice = slice(None)) -> NDArray:
         """Each chosen cell's mean of nodal values, given with halos."""
-        return sum(nodal.take(corner, axis=0) for corner in self.nodes[cells].T) / (self.dim + 1)
+        assert len(nodal) == len(self.points)
+        return self._corners.means(self._nodes_of(cells), nodal)
+
+    def leading_pairs(self, dyads: NDArray, cells: NDArray) -> tuple[NDArray, NDArray]:
+        """Of each chosen cell's mean n ⊗ n: the leading direction, and its eigenvalue's lead."""
+        return self._corners.leading_pairs(self._nodes_of(cells), dyads)
 
     def shape_gradients(self, cells: NDArray | slice) -> NDArray:
         """∇φ of each corner of the chosen cells, indexed by cell, corner and direction."""
-        gradients = np.linalg.inv(self._edges(cells)).transpose(0, 2, 1)
-        return np.concatenate([-gradients.sum(1, keepdims=True), gradients], axis=1)
+        return self._corners.shape_gradients(self._nodes_of(cells), self.points)
 
     def gradient(self, vector: Any, cells: NDArray, shape_gradients: NDArray) -> NDArray:
         """The gradient of a P1 vector function in the chosen cells."""
-        corners = vector.dat.data_ro_with_halos[self.nodes[cells]]
+        corners = vector.dat.data_ro_with_halos.take(self._nodes_of(cells), axis=0)
         return corners.transpose(0, 2, 1) @ shape_gradients
 
     def sum_corners(self, values: NDArray, cells: NDArray | slice = slice(None)) -> NDArray:
@@ -78,7 +85,7 @@ class Cells:
         shape = values.shape[2:]
         if shape not in self._sums:
             self._sums[shape] = backend.node_sums(self.nodal_space, shape)
-        return self._sums[shape](self.nodes[cells], values)
+        return self._sums[shape](partial(self._corners.add, self._nodes_of(cells), values))
 
     def touched_by(self, flags: NDArray) -> NDArray:
         """Whether each owned node is a corner of a flagged cell."""
@@ -87,13 +94,18 @@ class Cells:
 
     def touching(self, flags: NDArray) -> NDArray:
         """Whether each cell has a corner among the flagged owned nodes."""
-        self._flags.dat.data_wo[:] = flags
-        return self.mean(self._flags.dat.data_ro_with_halos) > 0
+        return self.mean(self.with_halos(flags)) > 0
 
-    @cached_property
-    def _flags(self) -> Any:
-        return fd.Function(self.nodal_space)
+    def with_halos(self, owned: NDArray) -> NDArray:
+        """Values at the owned nodes, followed by those at the others. Collective."""
+        if self.comm.size == 1:
+            return owned
+        shape = owned.shape[1:]
+        if shape not in self._halos:
+            self._halos[shape] = backend.node_values(self.nodal_space, shape)
+        return self._halos[shape](owned)
 
-    def _edges(self, cells: NDArray | slice) -> NDArray:
-        corners = self.points[self.nodes[cells]]
-        return corners[:, 1:] - corners[:, :1]
+    def _nodes_of(self, cells: NDArray | slice) -> NDArray:
+        if isinstance(cells, slice) or cells.dtype == bool:
+            return self.nodes[cells]
+        return self.nodes.take(cells, axis=0)

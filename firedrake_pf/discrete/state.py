@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core.tensors import dyad, leading_pair
+from firedrake_pf.core.tensors import any_by_row, dyad, set_rows
 
 from .cells import Cells
 
@@ -72,10 +72,11 @@ class State:
         """Set the nodal normals, and what follows from them."""
         self.n.dat.data_wo[:] = normals
         N = dyad(self.n.dat.data_ro)
-        turned = np.flatnonzero(self.cells.touching((self.N.dat.data_ro != N).any(axis=(1, 2))))
+        turned = np.flatnonzero(self.cells.touching(any_by_row(self.N.dat.data_ro != N)))
         self.N.dat.data_wo[:] = N
-        mean = self.cells.mean(self.N.dat.data_ro_with_halos, turned)
-        self.cell_n.dat.data[turned], self.cell_gap.dat.data[turned] = leading_pair(mean)
+        directions, gaps = self.cells.leading_pairs(self.N.dat.data_ro_with_halos, turned)
+        set_rows(self.cell_n.dat.data, turned, directions)
+        self.cell_gap.dat.data[turned] = gaps
 
     def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int | NDArray = FOUND) -> None:
         self.is_cut.dat.data[cells] = kind

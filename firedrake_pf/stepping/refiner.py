@@ -88,11 +88,11 @@ class Refiner:
         """
         cells = state.cells
         coarse = np.flatnonzero(cells.sizes > _COARSE * self.size)
-        s = damage[cells.nodes[coarse]]
+        s = damage[cells.nodes.T.take(coarse, axis=1)]
         # A coarse cell understates the damage at a crack's tip by about its size over ε.
-        steepness = np.ptp(s, axis=1) * np.maximum(cells.sizes[coarse] / self.length, 1)
-        hot = (s.max(1) > _HOT_DAMAGE) | ((steepness > _HOT_SLOPE) & ~protected[coarse])
-        nodes = cells.nodes[coarse[hot], s[hot].argmax(1)]
+        steepness = np.ptp(s, axis=0) * np.maximum(cells.sizes[coarse] / self.length, 1)
+        hot = (s.max(0) > _HOT_DAMAGE) | ((steepness > _HOT_SLOPE) & ~protected[coarse])
+        nodes = cells.nodes[coarse[hot], s[:, hot].argmax(0)]
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
     def around_points(self, state: State, points: NDArray, growing: bool) -> tuple[Any, Transfer]:
