@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from firedrake.assemble import get_assembler
+from firedrake.checkpointing import CheckpointFile
 from firedrake.cython import dmcommon
 from firedrake.interpolation import get_interpolator
 from firedrake.petsc import PETSc
@@ -49,6 +50,17 @@ class FormLoops:
             if self._total is not None:
                 self._total += (part := loop.arguments[0].data._data)
                 part[:] = 0
+
+
+class OneMeshFile(CheckpointFile):
+    """For each function, Firedrake's own counts the mesh's entities thrice, to see if it is new."""
+
+    _has_topology = False
+
+    def _save_mesh_topology(self, topology: Any) -> None:
+        if not self._has_topology:
+            super()._save_mesh_topology(topology)
+            self._has_topology = True
 
 
 def library(key: Hashable, source: Callable[[], str], flags: tuple[str, ...], comm: Any) -> Any:

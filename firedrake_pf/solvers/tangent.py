@@ -22,6 +22,16 @@ _MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 40_000}
 _MOST_UNKNOWNS_TO_REPEAT = {2: 100_000, 3: 40_000}
 # Beyond this, UMFPACK's dense blocks beat PETSc's own factorisation.
 _MOST_UNKNOWNS_FOR_CHOLESKY = 60_000
+# In 3D, smoothed aggregates take longer to build than they save. The threshold keeps an aggregate
+# from spanning a crack. One of too few nodes makes the coarse matrix singular, which MUMPS detects.
+_PLAIN_AGGREGATION = {
+    "pc_gamg_agg_nsmooths": 0,
+    "pc_gamg_threshold": 0.03,
+    "pc_gamg_coarse_eq_limit": 12_000,
+    "mg_coarse_pc_type": "cholesky",
+    "mg_coarse_pc_factor_mat_solver_type": "mumps",
+    "mg_coarse_mat_mumps_icntl_24": 1,
+}
 # CG's limits: with a new preconditioner, with a kept factorisation, and with a kept multigrid.
 _FRESH_ITERATIONS, _KEPT_DIRECT_ITERATIONS, _KEPT_MULTIGRID_ITERATIONS = 2000, 30, 100
 # Building a preconditioner costs about as much as this many iterations.
@@ -144,7 +154,7 @@ class Tangent:
     def default_preconditioner(self, detailed: bool) -> dict[str, Any]:
         """detailed: whether the user has set options of PETSc's own factorisations."""
         if not self.direct:
-            return {"pc_type": "gamg"}
+            return {"pc_type": "gamg"} | (_PLAIN_AGGREGATION if self.state.dim == 3 else {})
         repeated = self.matrix.size[0] <= _MOST_UNKNOWNS_TO_REPEAT[self.state.dim]
         if detailed or not (repeated or self.state.comm.size == 1):
             return self._direct()

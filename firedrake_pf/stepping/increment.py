@@ -155,7 +155,8 @@ class Increment:
     def _refine(self, share: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
         body, old = self.body, self.body.state
-        mesh, transfer = self._refiner.around_points(old, self._hot_spots(), self._past.started)
+        before = self._start["s"] if self._past.started else None
+        mesh, transfer = self._refiner.around_points(old, self._hot_spots(), before)
         body.move_to(mesh)
         self._ledger.carry(transfer)
         self._start, iterate = (

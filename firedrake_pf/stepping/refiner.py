@@ -17,6 +17,7 @@ from firedrake_pf.problem.cracks import Crack, nearest_patches
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
 from .carrying import Transfer
+from .heading import points_ahead
 
 # Meshers miss the size that they are asked for, so only cells this much larger count as coarse.
 _COARSE = 1.5
@@ -95,8 +96,14 @@ class Refiner:
         nodes = cells.nodes[coarse[hot], s[:, hot].argmax(0)]
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
-    def around_points(self, state: State, points: NDArray, growing: bool) -> tuple[Any, Transfer]:
-        reach = self.length * (_AHEAD[state.dim] if growing else _AROUND_AT_START)
+    def around_points(
+        self, state: State, points: NDArray, s_before: NDArray | None
+    ) -> tuple[Any, Transfer]:
+        """s_before: the damage at the start of the step, unless that is step 0."""
+        reach = self.length * _AROUND_AT_START
+        if s_before is not None:
+            reach = self.length * _AHEAD[state.dim]
+            points = np.vstack([points, points_ahead(state, s_before, self.length)])
         try:
             return self._refine(state.mesh, _distance_from(points), reach)
         except InputError as error:

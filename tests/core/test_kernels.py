@@ -85,3 +85,14 @@ def test_a_fingerprint_ignores_the_mesh_and_the_values_but_nothing_else():
 
     first = fingerprints(3, 1.0, 2.0)
     assert len(set(first)) == len(first) and first == fingerprints(5, 2.0, 1.0)
+
+
+def test_logarithms_are_exact_to_round_off():
+    random = np.random.default_rng(1)
+    near_one = 1 + random.choice([-1, 1], 2000) * 10 ** random.uniform(-16, -0.3, 2000)
+    unusual = [0, -1, np.inf, np.nan, 1e-305, 1e305, 1, 0.5**0.5, 2**0.5]
+    x = random.permutation([*near_one, *10 ** random.uniform(-300, 300, 2000), *unusual])
+    cells = CellFields(fd.UnitIntervalMesh(len(x)))
+    (a := cells.field()).dat.data[:] = x
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(Sampler(cells, [ufl.ln(a)])()[0], np.log(x), rtol=4e-16)

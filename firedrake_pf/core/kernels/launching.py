@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core import backend
 
-from . import graph, integrand, printing, unrolling
+from . import functions, graph, integrand, printing, unrolling
 from .integrand import Integrand
 
 
@@ -65,5 +65,6 @@ def _addresses(arrays: Sequence[NDArray]) -> NDArray:
 @cache
 def _generator() -> str:
     """Changes whenever a kept source may be out of date."""
-    texts = [inspect.getsource(module) for module in (graph, integrand, printing, unrolling)]
+    modules = functions, graph, integrand, printing, unrolling
+    texts = [inspect.getsource(module) for module in modules]
     return hashlib.sha1(repr((texts, ufl.__version__, fd.PETSc.IntType)).encode()).hexdigest()

@@ -8,6 +8,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from .functions import FUNCTIONS
 from .graph import LEAVES, Graph
 from .integrand import is_nodal
 
@@ -29,6 +30,7 @@ typedef int64_t Mask __attribute__((vector_size(32)));
 #define PART(name) static __attribute__((noinline)) void name(\\
   double *const *in, int64_t (*at)[4], Lanes *restrict kept, Lanes *restrict out)
 
+{functions}
 {parts}
 
 void loop(int64_t count, const Index *cells, const Index *const *maps, double *const *in,
@@ -59,6 +61,8 @@ _OPERATIONS = {
     "masked": "(Lanes)((Mask)({0} != 0) & (Mask)({0} * {1}))",
     "pick": "(Lanes)((Mask){0} & (Mask){1} | ~(Mask){0} & (Mask){2})",
     "fabs": "(Lanes)((Mask){} & INT64_MAX)",
+    "sqrt": "roots({})",
+    "log": "logarithms({})",
     "pow": "PAIRS(pow, {}, {})",
     "atan2": "PAIRS(atan2, {}, {})",
     "and": "(Lanes)((Mask){} & (Mask){})",
@@ -74,6 +78,7 @@ def source(graph: Graph, entries: Sequence[int], inputs: Sequence[Any], block: i
     parts = list(enumerate(body.parts))
     return _SOURCE.format(
         index=np.dtype(fd.PETSc.IntType).name,
+        functions=FUNCTIONS,
         parts="\n".join(f"PART(part{i}) {{\n{text}\n}}" for i, text in parts),
         calls=" ".join(f"part{i}(in, at, kept, out);" for i, _ in parts),
         places=len(body.places),

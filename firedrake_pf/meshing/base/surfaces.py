@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 _EXACT = 1e-6
 
@@ -70,4 +70,4 @@ def _across_axis(triangles: NDArray, nodes: NDArray) -> NDArray:
         radii = _fit_round(nodes @ tilted(tilt).T)[1]
         return radii - radii.mean()
 
-    return tilted(least_squares(misfit, np.zeros(2), gtol=1e-14, max_nfev=30).x)
+    return tilted(scipy.optimize.least_squares(misfit, np.zeros(2), gtol=1e-14, max_nfev=30).x)

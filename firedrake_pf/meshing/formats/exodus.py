@@ -10,8 +10,8 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.io import netcdf_file
 
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
@@ -112,7 +112,7 @@ def _variables(path: Path) -> tuple[dict[str, NDArray], dict[str, str]]:
     if start == b"CDF\x05":
         raise InputError("netCDF's CDF-5 kind is not read: convert it with nccopy -k netCDF-4.")
     is_classic = start.startswith(b"CDF")
-    with netcdf_file(path, mmap=False) if is_classic else h5py.File(path, "r") as file:
+    with scipy.io.netcdf_file(path, mmap=False) if is_classic else h5py.File(path, "r") as file:
         for name in filter(_USED.fullmatch, file.variables if is_classic else file):
             variable = file.variables[name] if is_classic else file[name]
             arrays[name] = np.array(variable[:])

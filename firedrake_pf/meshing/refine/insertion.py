@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from firedrake_pf.core.parallel import global_min
 from firedrake_pf.meshing.base.surfaces import Surface
@@ -84,7 +84,7 @@ def _nearest_in(simplex: NDArray, point: NDArray) -> tuple[float, list[Any], lis
     simplex = simplex[np.lexsort(simplex.T)]
     # The least combination of the offsets whose weights add up to 1 is, scaled, this one.
     offsets = np.vstack([(simplex - point).T / size, np.ones(len(simplex))])
-    weights = nnls(offsets, np.eye(len(offsets))[-1])[0]
+    weights = scipy.optimize.nnls(offsets, np.eye(len(offsets))[-1])[0]
     weights /= weights.sum()
     distance = np.linalg.norm(weights @ simplex - point)
     order = [i for i in np.argsort(-weights.round(9), kind="stable") if weights[i] > NEAR_ENOUGH]

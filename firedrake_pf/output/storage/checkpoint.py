@@ -11,6 +11,7 @@ import firedrake as fd
 import h5py
 import numpy as np
 
+from firedrake_pf.core import backend
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import on_root
 from firedrake_pf.stepping.records import Snapshot
@@ -43,7 +44,7 @@ def save(path: Path, snapshot: Snapshot, study: dict[str, Any], history: str) ->
     size = _SPARE_BYTES + len(text) + mesh.comm.allreduce(_size_bound(snapshot))
     on_root(mesh.comm, lambda: disk.require_room(new, size))
     try:
-        with fd.CheckpointFile(str(new), "w", comm=mesh.comm) as file:
+        with backend.OneMeshFile(str(new), "w", comm=mesh.comm) as file:
             file.save_mesh(mesh)
             for name, function in snapshot.functions.items():
                 file.save_function(function, name=name)

@@ -1,0 +1,33 @@
+"""Foresees where a running crack will go, so that one refinement can serve it for long."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from firedrake_pf.discrete.state import State
+
+_BROKEN = 0.8
+# In units of ε. Of the broken nodes this near to a tip, the centroid lies at least so far behind.
+_AROUND, _BEHIND = 3.0, 1.1
+# A tip is expected to run on for this many times as far as it has come in the step.
+_FURTHER = 2
+# In units of ε, by dimension. A wrong guess wastes cells for the rest of the run.
+_FURTHEST = {2: 10, 3: 2}
+
+
+def points_ahead(state: State, s_before: NDArray, length: float) -> NDArray:
+    """Points ε apart, the same on all ranks, on the straight way of tips that ran in this step."""
+    now, before = (
+        np.concatenate(state.comm.allgather(state.cells.owned_points[s > _BROKEN]))
+        for s in (state.s.dat.data_ro, s_before)
+    )
+    # A crack that is new altogether has come infinitely far.
+    come = KDTree(before).query(now)[0] / length
+    moved, steps = now[come > 1], np.arange(1, _FURTHEST[state.dim] + 1)
+    around = KDTree(now).query_ball_point(moved, _AROUND * length)
+    lead = moved - np.reshape([now[near].mean(0) for near in around], moved.shape)
+    size = np.linalg.norm(lead, axis=1)
+    tips, counts = np.nonzero(
+        (size > _BEHIND * length)[:, None] & (steps <= _FURTHER * come[come > 1, None])
+    )
+    return moved[tips] + (length * steps[counts] / size[tips])[:, None] * lead[tips]
