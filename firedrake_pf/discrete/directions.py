@@ -15,9 +15,7 @@ _TIE_BREAK = 1e-3
 def align_with_stretch(energy: Energy, nodes: NDArray, non_negative: bool) -> None:
     """Give the flagged nodes the direction of greatest stretch, which a new crack would have."""
     state, cells = energy.state, energy.state.cells
-    around = np.flatnonzero(cells.touching(nodes))
-    strain = energy.strain(cells.gradient(state.u, around, cells.shape_gradients(around)))
-    strain = cells.sum_corners((cells.volumes[around, None, None] * strain)[:, None], around)[nodes]
+    strain = energy.nodal_strain.array()[nodes]
     n = state.n.dat.data_ro.copy()
     size = np.abs(strain).max((1, 2), keepdims=True, initial=0)
     floor = 1e-12 * global_max(state.comm, cells.volumes)

@@ -104,6 +104,14 @@ class Energy:
         """The elastic energy density of each cell."""
         return self.cell_means(lambda part: part.elastic)
 
+    @cached_property
+    def nodal_strain(self) -> Assembler:
+        """At each node, the sum of `strain` times volume over its cells."""
+        H, mesh = ufl.grad(self.state.u), self.state.mesh
+        strain = H + H.T if self.small_strain else H + H.T + H.T * H
+        test = (self.state.dim + 1) * fd.TestFunction(self.state.N.function_space())
+        return Assembler(ufl.inner(strain, test) * ufl.dx(domain=mesh, degree=1))
+
     def strain(self, H: NDArray) -> NDArray:
         """Twice the strain of the theory in use, from displacement gradients."""
         transposed = H.transpose(0, 2, 1)

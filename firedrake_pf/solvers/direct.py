@@ -33,6 +33,8 @@ class Factorisation:
         assert self._factors is not None
         x.array_w[:] = self._factors.solve(self._gathered(b.array_r))[slice(*x.owner_range)]
 
+    applyTranspose = apply
+
     def view(self, pc: Any, viewer: Any) -> None:
         viewer.printfASCII("supernodal L D L^T, kept in single precision\n")
 

@@ -34,6 +34,8 @@ _MOST_RESTARTS = 100
 _INVERTED = "a cell was turned inside out"
 _NO_DESCENT = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
 _RECOVERABLE = (_NO_DESCENT, PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE)
+# These options need one of PETSc's own factorisations.
+_OF_PETSCS_FACTORS = ("u_pc_factor_", "u_mat_", "u_ksp_pc_side")
 _DEFAULTS = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",  # after `_backtrack`
@@ -76,7 +78,7 @@ class DisplacementSolver:
         )
 
         self._x, self._residual = tangent.matrix.createVecs()
-        detailed = is_any_chosen("u_pc_factor_", settings.petsc_options)
+        detailed = is_any_chosen(_OF_PETSCS_FACTORS, settings.petsc_options)
         defaults = _DEFAULTS | tangent.default_preconditioner(detailed)
         self.options = Options("u_", defaults, settings.petsc_options)
         self.snes = PETSc.SNES().create(tangent.matrix.comm)

@@ -97,9 +97,9 @@ def chosen_value(key: str, chosen: Mapping[str, Any]) -> Any:
     return PETSc.Options().getAll().get(key, _names(chosen).get(key))
 
 
-def is_any_chosen(start: str, chosen: Mapping[str, Any]) -> bool:
-    """Whether the command line or the settings give an option that starts so."""
-    return any(key.startswith(start) for key in (*PETSc.Options().getAll(), *_names(chosen)))
+def is_any_chosen(starts: tuple[str, ...], chosen: Mapping[str, Any]) -> bool:
+    """Whether the command line or the settings give an option that starts in one of these ways."""
+    return any(key.startswith(starts) for key in (*PETSc.Options().getAll(), *_names(chosen)))
 
 
 def reason_name(reasons: type, reason: int) -> str:

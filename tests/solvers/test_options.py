@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 import pytest
+import studies
 from case_helpers import ROOT
 from firedrake.petsc import PETSc
 from specimens import assert_same_table, cracked_square, forces, points_of, run, table
 
 import firedrake_pf as pf
+from firedrake_pf.solvers import tangent
 
 ONE_STEP = pf.Loading([0, 0.006], min_step=0.006, max_step=0.006)
 
@@ -36,6 +38,26 @@ def test_other_solvers_give_the_same_answer(rule):
     np.testing.assert_allclose(forces(steps), forces(solve(rule)[1]), rtol=1e-4, atol=1e-12)
     top = points_of(simulation)[:, 1] == 1
     assert (simulation.fields()["displacement"].dat.data_ro[top, 1] == 0.006).all()
+
+
+def test_an_option_of_petscs_factorisations_chooses_one(capfd):
+    ours = solve(u_ksp_view=None)[1]
+    assert "single precision" in capfd.readouterr().out
+    simulation, theirs = solve(u_pc_factor_mat_ordering_type="rcm")
+    assert simulation._body.solver.displacement.ksp.pc.getType() == "cholesky"
+    np.testing.assert_allclose(forces(ours), forces(theirs), rtol=1e-4, atol=1e-12)
+
+
+@pytest.mark.verify
+def test_the_multigrid_of_large_3d_problems_agrees_with_a_factorisation(monkeypatch):
+    def solved(kind):
+        simulation, steps = run(*studies.block(3e4), refine=False)
+        assert simulation._body.solver.displacement.ksp.pc.getType() == kind
+        return [(step.elastic_energy, step.surface_energy) for step in steps]
+
+    direct = solved("python")
+    monkeypatch.setitem(tangent._MOST_UNKNOWNS_FOR_DIRECT, 3, 0)
+    np.testing.assert_allclose(solved("gamg"), direct, rtol=1e-3, atol=1e-15)
 
 
 def test_the_command_line_overrides_the_settings():
@@ -83,6 +105,7 @@ EXPERIMENTS = [
     "u_snes_stol=1",
     "u_snes_linesearch_type=bt",
     "u_ksp_type=gmres u_pc_type=ilu",
+    "u_ksp_type=bicg",
     "d_snes_type=vinewtonssls",
     "d_snes_rtol=0.9",
     "d_ksp_rtol=0.5",
