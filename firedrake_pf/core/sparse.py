@@ -1,5 +1,6 @@
 """PETSc matrices whose entries lie in one array, to which cells add theirs without a search."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,20 +40,23 @@ class Pattern:
     def __len__(self) -> int:
         return len(self._keys)
 
-    def slots(self, height: int) -> NDArray:
-        """Where each cell's matrix goes, by row and column node, in units of a node's columns."""
-        rows = self._keys // self._total
-        starts, lengths = np.searchsorted(rows, rows), np.searchsorted(rows, rows, side="right")
-        lengths -= starts
+    @cached_property
+    def slots(self) -> NDArray:
+        """For each cell, the number of the pair that each two of its corners make."""
         count, corners = self._cells.shape
-        slots = np.empty((count, corners, height, corners), PETSc.IntType)
+        slots = np.empty((count, corners, corners), PETSc.IntType)
         for first in range(0, count, _BATCH):
             nodes = self._numbers[self._cells[first : first + _BATCH]]
-            at = np.searchsorted(self._keys, self._key(nodes[:, :, None], nodes[:, None, :]))
-            top = at + (height - 1) * starts[at]
-            for row in range(height):
-                slots[first : first + _BATCH, :, row] = top + row * lengths[at]
-        return slots.reshape(count, corners * height * corners)
+            keys = self._key(nodes[:, :, None], nodes[:, None, :])
+            slots[first : first + _BATCH] = np.searchsorted(self._keys, keys)
+        return slots
+
+    def spread(self, height: int) -> NDArray:
+        """Where each pair lies in the `height` rows of its node, in units of a node's columns."""
+        bounds = np.flatnonzero(np.diff(self._keys // self._total, prepend=-1, append=-1))
+        starts, lengths = (x.repeat(np.diff(bounds)) for x in (bounds[:-1], np.diff(bounds)))
+        tops = np.arange(len(self)) + (height - 1) * starts
+        return np.stack([tops + row * lengths for row in range(height)], 1, dtype=PETSc.IntType)
 
     def part(self, part: int, height: int, width: int) -> tuple[NDArray, Any, slice]:
         """Its rows' nodes, its pattern in blocks of this size, and its range of all entries."""

@@ -33,10 +33,15 @@ class Assembler:
         self.form, self._mesh = form, form.ufl_domain()
         self._spaces = [argument.function_space() for argument in form.arguments()]
         self._slots: NDArray | None = None
+        self._spread: NDArray | None = None
         self._values: NDArray
         if len(self._spaces) == 2:
             height, width = (space.block_size for space in self._spaces)
-            pattern, self._slots = _layout(self._spaces[0])
+            pattern = _pattern(self._spaces[0])
+            self._slots, self._spread = (
+                pattern.slots,
+                pattern.spread(height) if height > 1 else None,
+            )
             self._shared = SharedMatrix(pattern, height, width)
             self.tensor, self._values = self._shared.matrix, self._shared.values.reshape(-1, width)
         elif self._spaces:
@@ -84,7 +89,9 @@ class Assembler:
         for subdomain, integrals in groups.items():
             integrand = Integrand(sum(integral.integrand() for integral in integrals), self._mesh)
             if integrand.is_supported:
-                loops.append(CellLoop(integrand, subdomain, True, self._values, self._slots))
+                loops.append(
+                    CellLoop(integrand, subdomain, True, self._values, self._slots, self._spread)
+                )
             else:
                 others += integrals
         rest = expand_derivatives(ufl.Form(others))
@@ -95,15 +102,13 @@ class Assembler:
         return [*loops, backend.FormLoops(rest, self.tensor)], None
 
 
-def _layout(space: Any) -> tuple[Pattern, NDArray]:
-    """The pattern of the mesh's matrices, and the cells' slots in one with this space's rows."""
-    known, height = backend.kept_with(space.mesh()), space.block_size
+def _pattern(space: Any) -> Pattern:
+    """All matrices of a mesh share it."""
+    known = backend.kept_with(space.mesh())
     if "pattern" not in known:
         numbers, owned = backend.global_numbers(space), backend.owned_node_count(space)
         known["pattern"] = Pattern(space.mesh().comm, backend.cell_nodes(space), numbers, owned)
-    if height not in known:
-        known[height] = known["pattern"].slots(height)
-    return known["pattern"], known[height]
+    return known["pattern"]
 
 
 def eliminate(matrix: Any, unknowns: NDArray) -> None:

@@ -20,7 +20,7 @@ from .direct import Factorisation
 _MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 40_000}
 # By dimension. Beyond these, ranks gain more by sharing a factorisation than by repeating a faster.
 _MOST_UNKNOWNS_TO_REPEAT = {2: 100_000, 3: 40_000}
-# Beyond this, UMFPACK's dense blocks beat PETSc's own factorisation.
+# Beyond this, UMFPACK's dense blocks beat PETSc's Cholesky factorisation.
 _MOST_UNKNOWNS_FOR_CHOLESKY = 60_000
 # In 3D, smoothed aggregates take longer to build than they save. The threshold keeps an aggregate
 # from spanning a crack. One of too few nodes makes the coarse matrix singular, which MUMPS detects.
@@ -34,8 +34,8 @@ _PLAIN_AGGREGATION = {
 }
 # CG's limits: with a new preconditioner, with a kept factorisation, and with a kept multigrid.
 _FRESH_ITERATIONS, _KEPT_DIRECT_ITERATIONS, _KEPT_MULTIGRID_ITERATIONS = 2000, 30, 100
-# Building a preconditioner costs about as much as this many iterations.
-_COST_OF_RENEWAL = 25
+# By dimension. Building a preconditioner costs about as much as this many iterations.
+_COST_OF_RENEWAL = {2: 12, 3: 25}
 # The Jacobian is kept while s moves by less than the first share of its distance from the second.
 _DRIFT, _BEYOND_BROKEN = 0.1, 1.05
 # The shift, in shear moduli: from hardly felt to stiffer than intact material.
@@ -76,7 +76,8 @@ class Tangent:
             self._prolongation = PETSc.Mat().createAIJ(sizes, blocks, comm=self.matrix.comm)
             self._prolongation.setPreallocationCSR(rows)
             self.matrix = self.matrix.ptap(self._prolongation)
-        self.operator, self.lagged = self.matrix, self.matrix.duplicate()
+        self.operator = self.matrix
+        self.lagged = self.matrix.duplicate(PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN)
         self.lagged.setOption(PETSc.Mat.Option.SPD, True)
         self.lagged.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.lagged.setNearNullSpace(self._rigid_motions())
@@ -133,7 +134,7 @@ class Tangent:
         """Renew the preconditioner once its age has cost as much as building it does."""
         self._fewest_iterations = min(self._fewest_iterations or iterations, iterations)
         self._extra_iterations += iterations - self._fewest_iterations
-        self._stale = self._extra_iterations > _COST_OF_RENEWAL
+        self._stale = self._extra_iterations > _COST_OF_RENEWAL[self.state.dim]
 
     def adapt(self, step_length: float) -> None:
         """Stiffen when the line search had to cut deep, and relax after a full step."""

@@ -32,7 +32,8 @@ def assert_inverts(factors, matrix, random, tolerance=1e-5):
 
 
 @pytest.mark.parametrize(
-    ("dim", "block", "count"), [(2, 1, 3), (2, 2, 4), (2, 2, 401), (3, 3, 5), (3, 3, 300), (3, 1, 90)]
+    ("dim", "block", "count"),
+    [(2, 1, 3), (2, 2, 4), (2, 2, 401), (3, 3, 5), (3, 3, 300), (3, 1, 90)],
 )
 def test_factors_solve_each_matrix_of_their_pattern(dim, block, count):
     random = np.random.default_rng(count)
@@ -66,7 +67,9 @@ def test_a_bad_pivot_is_reported_and_leaves_nothing_behind(entry):
     random = np.random.default_rng(1)
     matrix = stiffness(random, Delaunay(random.random((40, 2))).simplices, 2)
     factors, entries = factors_of(matrix, 2), matrix.tocoo()
-    assert not factors.factorise(np.where((entries.row == 7) | (entries.col == 7), entry, matrix.data))
+    assert not factors.factorise(
+        np.where((entries.row == 7) | (entries.col == 7), entry, matrix.data)
+    )
     assert_inverts(factors, matrix, random)
 
 
@@ -92,7 +95,9 @@ def test_means_and_sums_over_corners(simplices, shape):
 def test_shape_gradients_differentiate_a_linear_field(simplices):
     corners, nodes, points, random = simplices
     slope = random.normal(size=points.shape[1])
-    found = np.einsum("ck,cki->ci", (points @ slope + 1)[nodes], corners.shape_gradients(nodes, points))
+    found = np.einsum(
+        "ck,cki->ci", (points @ slope + 1)[nodes], corners.shape_gradients(nodes, points)
+    )
     np.testing.assert_allclose(found, np.broadcast_to(slope, found.shape), atol=1e-9)
 
 

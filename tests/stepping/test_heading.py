@@ -15,7 +15,7 @@ def ahead(angle, before, now):
     state = State(fd.UnitSquareMesh(100, 100), False, False)
     axes = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) / LENGTH
     along, across = ((state.cells.owned_points - 0.5) @ axes).T
-    old, new = (1.0 * ((abs(across) < 0.4) & (-9 < along) & (along < x)) for x in (before, now))
+    old, new = (1.0 * ((abs(across) < 0.4) & (along > -9) & (along < x)) for x in (before, now))
     state.s.dat.data[:] = new
     return ((points_ahead(state, old, LENGTH) - 0.5) @ axes).T
 

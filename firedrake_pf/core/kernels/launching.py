@@ -23,6 +23,7 @@ class CellLoop:
 
     integrated: multiply the entries by the cell's volume.
     slots: for each cell, the rows of `output` that take them. Without, all go to its one entry.
+    spread: for a matrix with several rows at a node, those of `output` that a slot stands for.
     """
 
     def __init__(
@@ -32,19 +33,24 @@ class CellLoop:
         integrated: bool,
         output: NDArray,
         slots: NDArray | None,
+        spread: NDArray | None = None,
     ) -> None:
-        block = None if slots is None else output.shape[1]
+        layout = printing.Layout(None if slots is None else output.shape[1])
+        if spread is not None:
+            corners = given.mesh.topological_dimension + 1
+            layout = printing.Layout(layout.block, spread.shape[1], corners)
 
         def source() -> str:
-            return printing.source(*unrolling.unrolled(given, integrated), given.inputs, block)
+            return printing.source(*unrolling.unrolled(given, integrated), given.inputs, layout)
 
-        key = _generator(), given.fingerprint, integrated, block
+        key = _generator(), given.fingerprint, integrated, tuple(layout)
         self._loop = backend.library(key, source, printing.FLAGS, given.mesh.comm).loop
         cells = backend.owned_cells(given.mesh, subdomain)
         self._functions = [x for x in given.inputs if not isinstance(x, fd.Constant)]
         maps = _addresses([backend.cell_nodes(f.function_space()) for f in self._functions])
         inputs = _addresses([backend.storage(x) for x in given.inputs])
-        arrays = cells, maps, inputs, cells if slots is None else slots, output
+        targets = (cells if array is None else array for array in (slots, spread))
+        arrays = cells, maps, inputs, *targets, output
         # The addresses are valid for as long as their owners are kept.
         self._owners = given.inputs, arrays
         self._arguments = [

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -34,9 +34,9 @@ typedef int64_t Mask __attribute__((vector_size(32)));
 {parts}
 
 void loop(int64_t count, const Index *cells, const Index *const *maps, double *const *in,
-          const Index *slots, double *output) {{
+          const Index *slots, const Index *spread, double *output) {{
   int64_t cell[4], at[{places} + 1][4];
-  Lanes kept[{kept} + 1], out[{arity} * {block}];
+  Lanes kept[{kept} + 1], out[{groups} * {height} * {width} * {block}];
   for (int64_t first = 0; first < count; first += 4) {{
     int lanes = count - first < 4 ? count - first : 4;
     for (int l = 0; l < 4; l++) {{
@@ -44,12 +44,17 @@ void loop(int64_t count, const Index *cells, const Index *const *maps, double *c
       {lookups}
     }}
     {calls}
-    for (int l = 0; l < lanes; l++)
-      for (int i = 0; i < {arity}; i++) {{
-        double *to = {target};
-        #pragma GCC unroll 4
-        for (int j = 0; j < {block}; j++) to[j] += out[i * {block} + j][l];
-      }}
+    for (int l = 0; l < lanes; l++) {{
+      const Lanes *entry = out;
+      for (int64_t i = cell[l] * {groups}; i < (cell[l] + 1) * {groups}; i++)
+        for (int row = 0; row < {height}; row++)
+          #pragma GCC unroll 4
+          for (int k = 0; k < {width}; k++) {{
+            double *to = output + {block} * (int64_t){target};
+            #pragma GCC unroll 4
+            for (int j = 0; j < {block}; j++) to[j] += (*entry++)[l];
+          }}
+    }}
   }}
 }}
 """
@@ -71,10 +76,18 @@ _OPERATIONS = {
 } | {order: f"(Lanes)({{}} {order} {{}})" for order in ("<", "<=", ">", ">=", "==", "!=")}
 
 
-def source(graph: Graph, entries: Sequence[int], inputs: Sequence[Any], block: int | None) -> str:
-    """Each `block` of the entries is added at one of the cell's slots. Without one, they are summed
-    over the cells."""
-    body, arity = _Body(graph, entries, inputs), len(entries) // (block or 1)
+class Layout(NamedTuple):
+    """A cell's entries come in groups of `height` rows, and each row has one `block` for each of
+    the group's `width` slots. Without a block, the entries are summed over the cells."""
+
+    block: int | None
+    height: int = 1
+    width: int = 1
+
+
+def source(graph: Graph, entries: Sequence[int], inputs: Sequence[Any], layout: Layout) -> str:
+    body, (block, height, width) = _Body(graph, entries, inputs), layout
+    target = f"slots[{width} * i + k]" if block else "0"
     parts = list(enumerate(body.parts))
     return _SOURCE.format(
         index=np.dtype(fd.PETSc.IntType).name,
@@ -84,9 +97,11 @@ def source(graph: Graph, entries: Sequence[int], inputs: Sequence[Any], block: i
         places=len(body.places),
         lookups=" ".join(f"at[{i}][l] = {place};" for place, i in body.places.items()),
         kept=body.kept_count,
-        arity=arity,
+        groups=len(entries) // (height * width * (block or 1)),
+        height=height,
+        width=width,
         block=block or 1,
-        target=f"output + (int64_t){block} * slots[cell[l] * {arity} + i]" if block else "output",
+        target=f"spread[(int64_t){height} * {target} + row]" if height > 1 else target,
     )
 
 
