@@ -1,7 +1,7 @@
 """The functions that most energies have, in C, for four lanes at once."""
 
 # With x = 2ᵉ m, √½ ≤ m < √2 and z = (m − 1)/(m + 1): log x = e log 2 + 2 (z + z³/3 + z⁵/5 + …).
-# As z² < 0.03, ten terms reach round-off. They are added in pairs, which do not wait for each other.
+# As z² < 0.03, ten terms reach round-off. They are added in pairs, which can run side by side.
 FUNCTIONS = """\
 static inline __attribute__((always_inline)) Lanes roots(Lanes x) {
 #ifdef __AVX__
