@@ -107,7 +107,7 @@ class CutFinder:
 
     def _adopt_cuts(self, before: Values) -> None:
         """At a large opening another cut can turn a cell inside out. It then keeps the old one."""
-        if self.fracture.by_stress and not self.energy.small_strain:
+        if not self.energy.small_strain:
             self.state.load_cuts(before, self._volume_ratio.array() <= 0)
         self.energy.update()
 

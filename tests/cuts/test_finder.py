@@ -1,12 +1,14 @@
 """A new cut never turns a cell inside out."""
 
 import numpy as np
+import pytest
 from bodies import body_on, unit_mesh
 
 
-def test_cells_that_a_cut_would_invert_keep_their_old_one():
+@pytest.mark.parametrize("rule", ["stress", "energy"])
+def test_cells_that_a_cut_would_invert_keep_their_old_one(rule):
     """Large random displacements, which leave every uncut cell with a positive volume."""
-    body = body_on(unit_mesh(2, 0.1), rule="stress")
+    body = body_on(unit_mesh(2, 0.1), rule=rule)
     state, random = body.state, np.random.default_rng(0)
     x = state.cells.owned_points
     state.u.dat.data[:] = (x + 0.012 * random.uniform(-1, 1, x.shape)) @ [[1, 0], [9, 1]] - x
