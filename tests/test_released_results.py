@@ -12,7 +12,7 @@ from studies import PAPERS_MODEL
 
 import firedrake_pf as pf
 
-RELEASED = Path(__file__).parent / "data/released_histories.json"
+DATA = Path(__file__).parent / "data"
 UNCHANGED = {
     "paper": PAPERS_MODEL,
     "plain": {"discretisation": "plain"},
@@ -21,7 +21,7 @@ UNCHANGED = {
 }
 
 
-def history(keys):
+def history(keys, **settings):
     """A plate that is pulled aslant until it breaks, and then closed."""
     held = [
         pf.Boundary(3, displacement={"x": 0, "y": 0}),
@@ -32,16 +32,28 @@ def history(keys):
         fd.UnitSquareMesh(15, 15), RUBBER, fracture, boundaries=held, cracks=cracks
     )
     loading = pf.Loading([0, 0.02, -0.004], min_step=0.004, max_step=0.004)
-    return table(run(problem, loading, refine=False)[1])
+    return table(run(problem, loading, refine=False, **settings)[1])
+
+
+def released(file, name):
+    """The histories of commit 3f3c185, which this file writes if run there."""
+    return np.array(json.loads((DATA / file).read_text())[name])
 
 
 @pytest.mark.parametrize("name", UNCHANGED)
 def test_the_released_models_keep_their_results(name):
-    """The expected histories are those of commit 3f3c185, which this file writes if run there."""
-    expected = np.array(json.loads(RELEASED.read_text())[name])
-    assert_same_table(history(UNCHANGED[name]), expected, 1e-4)
+    """Where a jump ends depends on each inexact solve, so this takes the release's factorisation."""
+    found = history(UNCHANGED[name], petsc_options={"u_pc_factor_mat_solver_type": "petsc"})
+    assert_same_table(found, released("released_histories.json", name), 1e-4)
+
+
+@pytest.mark.parametrize("name", UNCHANGED)
+def test_with_exact_solves_so_does_the_default_preconditioner(name):
+    found = history(UNCHANGED[name], accelerate=False)
+    assert_same_table(found, released("released_exact_histories.json", name), 1e-4)
 
 
 if __name__ == "__main__":
-    found = {name: history({} if name == "paper" else keys) for name, keys in UNCHANGED.items()}
+    accelerate = "exact" not in sys.argv
+    found = {name: history(keys, accelerate=accelerate) for name, keys in UNCHANGED.items()}
     json.dump({name: rows.tolist() for name, rows in found.items()}, sys.stdout)

@@ -19,7 +19,7 @@ from .options import Options, chosen_value, reason_name
 
 _BOUNDED_SOLVERS = ("vinewtonrsls", "vinewtonssls")
 # The next alternation moves the problem anyway. Near convergence, the absolute limit decides.
-_INEXACT_REDUCTION, _EXACT_REDUCTION = 1e-2, 1e-8
+_INEXACT_REDUCTION, _EXACT_REDUCTION = 1e-3, 1e-8
 _DEFAULTS = {
     "snes_type": "vinewtonrsls",
     "snes_linesearch_type": "basic",

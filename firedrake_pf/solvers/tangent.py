@@ -34,8 +34,8 @@ _PLAIN_AGGREGATION = {
 }
 # CG's limits: with a new preconditioner, with a kept factorisation, and with a kept multigrid.
 _FRESH_ITERATIONS, _KEPT_DIRECT_ITERATIONS, _KEPT_MULTIGRID_ITERATIONS = 2000, 30, 100
-# By dimension. Building a preconditioner costs about as much as this many iterations.
-_COST_OF_RENEWAL = {2: 12, 3: 25}
+# Building a preconditioner costs about this many iterations, and our own in 2D the second number.
+_COST_OF_RENEWAL, _COST_OF_OWN_IN_2D = 25, 12
 # The Jacobian is kept while s moves by less than the first share of its distance from the second.
 _DRIFT, _BEYOND_BROKEN = 0.1, 1.05
 # The shift, in shear moduli: from hardly felt to stiffer than intact material.
@@ -81,7 +81,7 @@ class Tangent:
         self.lagged.setOption(PETSc.Mat.Option.SPD, True)
         self.lagged.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.lagged.setNearNullSpace(self._rigid_motions())
-        self._held = np.flatnonzero(unknowns.held)
+        self._held, self._cost_of_renewal = np.flatnonzero(unknowns.held), _COST_OF_RENEWAL
         self.reset()
 
     def reset(self) -> None:
@@ -134,7 +134,7 @@ class Tangent:
         """Renew the preconditioner once its age has cost as much as building it does."""
         self._fewest_iterations = min(self._fewest_iterations or iterations, iterations)
         self._extra_iterations += iterations - self._fewest_iterations
-        self._stale = self._extra_iterations > _COST_OF_RENEWAL[self.state.dim]
+        self._stale = self._extra_iterations > self._cost_of_renewal
 
     def adapt(self, step_length: float) -> None:
         """Stiffen when the line search had to cut deep, and relax after a full step."""
@@ -167,6 +167,8 @@ class Tangent:
             ksp.pc.setPythonContext(self._inverse())
 
     def _inverse(self) -> Any:
+        if self.state.dim == 2:
+            self._cost_of_renewal = _COST_OF_OWN_IN_2D
         return Factorisation(self.state.comm, self.state.dim)
 
     def _direct(self) -> dict[str, Any]:
