@@ -8,7 +8,7 @@ from mpi4py import MPI
 from scipy.sparse import csr_array, vstack
 
 from firedrake_pf.core.native.factors import Factors
-from firedrake_pf.core.native.loading import Library
+from firedrake_pf.core.native.library import Library
 
 
 class Factorisation:

@@ -8,7 +8,7 @@ from scipy.spatial import Delaunay
 
 from firedrake_pf.core.native.corners import Corners
 from firedrake_pf.core.native.factors import Factors
-from firedrake_pf.core.native.loading import Library
+from firedrake_pf.core.native.library import Library
 
 
 def stiffness(random, cells, block):

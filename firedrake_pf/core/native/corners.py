@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.tensors import leading_direction
 
-from .loading import Library
+from .library import Library
 
 # From this gap on, twelve powers of a mean of n ⊗ n find its direction to round-off.
 _NEARLY_ALIKE = 0.9

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
-from .loading import Library
+from .library import Library
 
 # As in factors.c.
 _TILE, _WIDEST = 8, 48
