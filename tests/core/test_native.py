@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 from firedrake_pf.core.native.corners import Corners
 from firedrake_pf.core.native.factors import Factors
 from firedrake_pf.core.native.library import Library
+from firedrake_pf.core.tensors import leading_direction
 
 
 def stiffness(random, cells, block):
@@ -110,3 +111,10 @@ def test_leading_pairs_are_those_of_an_eigensolver(simplices, scatter):
     directions, gaps = corners.leading_pairs(nodes, dyads)
     np.testing.assert_allclose(np.abs((directions * vectors[..., -1]).sum(1)), 1, atol=1e-10)
     np.testing.assert_allclose(gaps, values[:, -1] - values[:, :-1].sum(1), atol=1e-10)
+
+
+def test_a_normal_along_an_axis_rounds_as_in_numpy():
+    """Its round-off breaks ties between cuts. The released results on aligned meshes rest on it."""
+    dyads = np.array([np.diag([0.0, 1.0])] * 3)
+    found, _ = Corners(MPI.COMM_SELF, 2).leading_pairs(np.array([[0, 1, 2]]), dyads)
+    np.testing.assert_allclose(found, leading_direction(dyads[:1]), rtol=1e-14, atol=0)

@@ -51,14 +51,14 @@ static void normalise(double *n, Size dim) {
   EACH(k, dim) n[k] /= length;
 }
 
-/* Of means of n ⊗ n: the leading direction, and its eigenvalue less the other. */
+/* Of means of n ⊗ n: the leading direction, and its eigenvalue less the other. It must round as
+   `leading_direction` does: where corners lie level along a crack, that chooses their sides. */
 void leading_in_2d(Size count, const double (*means)[4], double (*directions)[2], double *gaps) {
   EACH(c, count) {
     const double along = means[c][0] - means[c][3], across = 2 * means[c][1];
-    const double gap = gaps[c] = sqrt(along * along + across * across);
-    directions[c][0] = along >= 0 ? gap + along + (gap == 0) : fabs(across);
-    directions[c][1] = along >= 0 ? across : copysign(gap - along, across);
-    normalise(directions[c], 2);
+    const double angle = atan2(across, along) / 2;
+    directions[c][0] = cos(angle), directions[c][1] = sin(angle);
+    gaps[c] = sqrt(along * along + across * across);
   }
 }
 
