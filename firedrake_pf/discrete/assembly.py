@@ -26,11 +26,11 @@ class Assembler:
     """Each call reassembles into the same storage, so copy a result that must last.
 
     Integrals over cells with one point get a `CellLoop`, and Firedrake assembles all others.
-    A matrix must be between P1 spaces.
+    A matrix must be between P1 spaces. Of a `symmetric` one, they work out only half.
     """
 
-    def __init__(self, form: Any) -> None:
-        self.form, self._mesh = form, form.ufl_domain()
+    def __init__(self, form: Any, symmetric: bool = False) -> None:
+        self.form, self._mesh, self._symmetric = form, form.ufl_domain(), symmetric
         self._spaces = [argument.function_space() for argument in form.arguments()]
         self._slots: NDArray | None = None
         self._spread: NDArray | None = None
@@ -89,9 +89,8 @@ class Assembler:
         for subdomain, integrals in groups.items():
             integrand = Integrand(sum(integral.integrand() for integral in integrals), self._mesh)
             if integrand.is_supported:
-                loops.append(
-                    CellLoop(integrand, subdomain, True, self._values, self._slots, self._spread)
-                )
+                targets = self._values, self._slots, self._spread
+                loops.append(CellLoop(integrand, subdomain, True, *targets, self._symmetric))
             else:
                 others += integrals
         rest = expand_derivatives(ufl.Form(others))

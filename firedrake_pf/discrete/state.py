@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
+from firedrake_pf.core.kernels.integrand import MostlyZero
 from firedrake_pf.core.tensors import any_by_row, dyad, set_rows
 
 from .cells import Cells
@@ -41,14 +42,14 @@ class State:
         cell_vectors = fd.VectorFunctionSpace(mesh, "DG", 0)
         self.u = fd.Function(vectors, name="u")
         self.s = fd.Function(self.cells.nodal_space, name="s")
-        self.s_low = fd.Function(self.cells.nodal_space, name="s_low")
+        self.s_low = MostlyZero(self.cells.nodal_space, name="s_low")
         self.n = fd.Function(vectors, name="n")
         self.N = fd.Function(fd.TensorFunctionSpace(mesh, "CG", 1), name="N")
         self.cell_n = fd.Function(cell_vectors, name="cell_n")
         self.cell_gap = fd.Function(self.cells.cell_space, name="cell_gap")
-        self.is_cut = fd.Function(self.cells.cell_space, name="is_cut")
+        self.is_cut = MostlyZero(self.cells.cell_space, name="is_cut")
         self.cut_m = fd.Function(cell_vectors, name="cut_m")
-        self.cut_k = fd.Function(cell_vectors, name="cut_k")
+        self.cut_k = MostlyZero(cell_vectors, name="cut_k")
         self.profile = fd.Function(self.cells.nodal_space, name="profile")
         # With these a state is complete: the others follow from n.
         self._stored = ["u", "s", "s_low", "n", "is_cut", "cut_m", "cut_k", "profile"]

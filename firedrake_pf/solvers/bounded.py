@@ -48,7 +48,7 @@ class BoundedSolver:
         gradient = ufl.derivative(functional, state.s, fd.TestFunction(space))
         self._gradient = Assembler(gradient)
         self._hessian = Assembler(
-            ufl.derivative(gradient, state.s, fd.TrialFunction(space)) + extra
+            ufl.derivative(gradient, state.s, fd.TrialFunction(space)) + extra, symmetric=True
         )
         # In these units a node's residual is at least about the error in its s.
         self._scale = 1 / (energy.critical_density * global_min(state.comm, state.cells.volumes))

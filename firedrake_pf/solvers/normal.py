@@ -57,7 +57,7 @@ class NormalSolver:
         self._gradient = Assembler(
             ufl.derivative(energy.surface, state.N, dN) + ufl.derivative(energy.elastic, n, dn)
         )
-        self._hessian = Assembler(sum(self._stiffness(part) for part in energy.densities))
+        self._hessian = Assembler(sum(map(self._stiffness, energy.densities)), symmetric=True)
         self._scale = 1 / (energy.critical_density * global_max(state.comm, state.cells.volumes))
         self._matrix = self._hessian.tensor
         self._x, self._b = self._matrix.createVecs()

@@ -65,7 +65,7 @@ class Tangent:
         )
         # The applied forces do not depend on u, so they add nothing.
         parts = (part.hessian(state.u, test, trial) for part in energy.densities)
-        self._hessian = Assembler(sum(parts, stiffening))
+        self._hessian = Assembler(sum(parts, stiffening), symmetric=True)
         size = global_sum(state.comm, state.cells.sizes) / state.cells.count
         self.scale = 1 / (energy.modulus * size ** (state.dim - 2))
         self.direct = space.dim() <= _MOST_UNKNOWNS_FOR_DIRECT[state.dim]
@@ -164,11 +164,11 @@ class Tangent:
     def equip(self, ksp: Any) -> None:
         """Give a configured solver what its preconditioner needs beside the matrices."""
         if ksp.pc.getType() == "python" and ksp.pc.getPythonContext() is None:
-            ksp.pc.setPythonContext(self._inverse())
+            ksp.pc.setPythonContext(inverse := self._inverse())
+            if isinstance(inverse, Factorisation) and self.state.dim == 2:
+                self._cost_of_renewal = _COST_OF_OWN_IN_2D
 
     def _inverse(self) -> Any:
-        if self.state.dim == 2:
-            self._cost_of_renewal = _COST_OF_OWN_IN_2D
         return Factorisation(self.state.comm, self.state.dim)
 
     def _direct(self) -> dict[str, Any]:

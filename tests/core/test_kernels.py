@@ -6,7 +6,9 @@ import pytest
 import scipy.special
 import ufl
 
-from firedrake_pf.core.kernels.integrand import Integrand
+from firedrake_pf.core.kernels import printing
+from firedrake_pf.core.kernels.integrand import Integrand, MostlyZero
+from firedrake_pf.core.kernels.unrolling import unrolled
 from firedrake_pf.discrete.assembly import Assembler
 from firedrake_pf.materials.cellwise.sampling import CellFields, Sampler
 
@@ -96,3 +98,28 @@ def test_logarithms_are_exact_to_round_off():
     (a := cells.field()).dat.data[:] = x
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(Sampler(cells, [ufl.ln(a)])()[0], np.log(x), rtol=4e-16)
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 1])
+def test_cells_where_a_function_vanishes_get_the_same_from_their_own_code(share):
+    cells, random = CellFields(fd.UnitIntervalMesh(50)), np.random.default_rng(2)
+    nodal = MostlyZero(fd.FunctionSpace(cells.mesh, "CG", 1))
+    flag, a = MostlyZero(cells.field().function_space()), cells.field()
+    for f in (nodal, flag):
+        f.dat.data[:] = random.uniform(size=len(f.dat.data_ro)) < share
+    a.dat.data[:] = x = random.uniform(size=50)
+    z, mean = flag.dat.data_ro, Sampler(cells, [nodal])()[0]
+    on, broken, high = flag > 0, 1 - nodal < 0.7, a > 0.5
+    pairs = [
+        (ufl.Or(on, broken), (z > 0) | (mean > 0.3)),
+        (ufl.And(ufl.Not(on), high), (z == 0) & (x > 0.5)),
+        (ufl.And(high, on), (x > 0.5) & (z > 0)),
+        (ufl.Or(high, ufl.eq(flag, 0)), (x > 0.5) | (z == 0)),
+        (ufl.Or(broken, high), (mean > 0.3) | (x > 0.5)),
+        (ufl.And(ufl.Not(on), ufl.Not(broken)), (z == 0) & (mean < 0.3)),
+    ]
+    expressions = [ufl.conditional(c, a, -a) + flag * ufl.exp(a + nodal) for c, _ in pairs]
+    expected = [np.where(true, x, -x) + z * np.exp(x + mean) for _, true in pairs]
+    integrand = Integrand(ufl.as_vector(expressions), cells.mesh)
+    assert printing._simple_case(*unrolled(integrand, False, False), integrand.inputs)[0]
+    np.testing.assert_allclose(Sampler(cells, expressions)(), expected, rtol=1e-13)

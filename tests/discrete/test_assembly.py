@@ -48,6 +48,15 @@ def test_matrices_equal_firedrakes_after_any_change(dim):
 
 
 @pytest.mark.parametrize("dim", DIMENSIONS)
+def test_half_of_a_symmetric_matrix_gives_the_whole(dim):
+    f, (_, square, _) = forms(dim)
+    v, u = square.arguments()
+    form = f * (fd.div(u) * v[0] + fd.div(v) * u[0] + u[1] * v[1]) * fd.dx(degree=1)
+    theirs = fd.assemble(form, mat_type="aij").petscmat
+    assert (Assembler(form, symmetric=True).matrix(1) - theirs).norm() < 1e-13 * theirs.norm()
+
+
+@pytest.mark.parametrize("dim", DIMENSIONS)
 def test_numbers_and_vectors_equal_firedrakes(dim):
     f, (_, _, oblong) = forms(dim)
     w = fd.Function(oblong.arguments()[1].function_space())

@@ -1,11 +1,21 @@
 """Arithmetic on scalars, in which each distinct value occurs once."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any
 
 ZERO, ONE = 0, 1
 LEAVES = ("literal", "input", "argument")
+_ARITHMETIC = ("add", "times", "masked", "pick")
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 class Graph:
@@ -54,7 +64,22 @@ class Graph:
         return self.node("masked", a, b)
 
     def pick(self, condition: int, a: int, b: int) -> int:
+        if condition <= ONE:
+            return a if condition == ONE else b
         return a if a == b else self.node("pick", condition, a, b)
+
+    def applied(self, name: str, *operands: int) -> int:
+        """Any operation. A condition that is known becomes ONE or ZERO."""
+        if name in (*_ARITHMETIC, "reciprocal"):
+            return getattr(self, name)(*operands)
+        if name in COMPARISONS and all(x in self._literals for x in operands):
+            return int(COMPARISONS[name](*(self._literals[x] for x in operands)))
+        if name in ("and", "or", "not") and (known := min(operands)) <= ONE:
+            if name == "not":
+                return ONE - known
+            decisive = ZERO if name == "and" else ONE
+            return decisive if decisive in operands else max(operands)
+        return self.node(name, *operands)
 
     def minus(self, a: int, b: int) -> int:
         return self.add(a, self.times(self.literal(-1), b))
@@ -134,16 +159,20 @@ class Graph:
     def columns(self, results: Sequence[int], leaves: Sequence[int]) -> list[list[int]]:
         """The results with each leaf in turn set to one, and the others to zero."""
         affected = [value for value in self.dependents(leaves, results) if value not in leaves]
-        columns = []
-        for chosen in leaves:
-            new = {leaf: ONE if leaf == chosen else ZERO for leaf in leaves}
-            for value in affected:
-                new[value] = self._rebuilt(value, new)
-            columns.append([new.get(result, result) for result in results])
-        return columns
-
-    def _rebuilt(self, value: int, new: Mapping[int, int]) -> int:
-        name, *old = self.nodes[value]
-        if name not in ("add", "times", "masked", "pick"):
+        if any(self.nodes[value][0] not in _ARITHMETIC for value in affected):
             raise ValueError("The form is not linear in its trial function.")
-        return getattr(self, name)(*(new.get(operand, operand) for operand in old))
+        choices = ({leaf: ONE if leaf == chosen else ZERO for leaf in leaves} for chosen in leaves)
+        return [self._rebuilt(results, affected, choice) for choice in choices]
+
+    def without(self, results: Sequence[int], leaves: Sequence[int]) -> list[int]:
+        """The results where the leaves are zero."""
+        affected = [value for value in self.dependents(leaves, results) if value not in leaves]
+        return self._rebuilt(results, affected, dict.fromkeys(leaves, ZERO))
+
+    def _rebuilt(
+        self, results: Sequence[int], affected: Sequence[int], new: dict[int, int]
+    ) -> list[int]:
+        for value in affected:
+            name, *old = self.nodes[value]
+            new[value] = self.applied(name, *(new.get(operand, operand) for operand in old))
+        return [new.get(result, result) for result in results]

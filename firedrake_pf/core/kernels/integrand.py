@@ -23,6 +23,10 @@ _FOREIGN = (
 _COMMUTING = (classes.Sum, classes.Product, classes.Inner)
 
 
+class MostlyZero(fd.Function):
+    """A function that vanishes in most cells. They get a simpler kernel of their own."""
+
+
 def is_nodal(space: Any) -> bool:
     return (space.ufl_element().family(), space.ufl_element().degree()) == ("Lagrange", 1)
 

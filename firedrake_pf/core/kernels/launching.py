@@ -24,6 +24,7 @@ class CellLoop:
     integrated: multiply the entries by the cell's volume.
     slots: for each cell, the rows of `output` that take them. Without, all go to its one entry.
     spread: for a matrix with several rows at a node, those of `output` that a slot stands for.
+    symmetric: whether that matrix is.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class CellLoop:
         output: NDArray,
         slots: NDArray | None,
         spread: NDArray | None = None,
+        symmetric: bool = False,
     ) -> None:
         layout = printing.Layout(None if slots is None else output.shape[1])
         if spread is not None:
@@ -41,9 +43,10 @@ class CellLoop:
             layout = printing.Layout(layout.block, spread.shape[1], corners)
 
         def source() -> str:
-            return printing.source(*unrolling.unrolled(given, integrated), given.inputs, layout)
+            unrolled = unrolling.unrolled(given, integrated, symmetric)
+            return printing.source(*unrolled, given.inputs, layout)
 
-        key = _generator(), given.fingerprint, integrated, tuple(layout)
+        key = _generator(), given.fingerprint, integrated, symmetric, tuple(layout)
         self._loop = backend.library(key, source, printing.FLAGS, given.mesh.comm).loop
         cells = backend.owned_cells(given.mesh, subdomain)
         self._functions = [x for x in given.inputs if not isinstance(x, fd.Constant)]

@@ -9,13 +9,15 @@ import firedrake as fd
 import numpy as np
 
 from .functions import FUNCTIONS
-from .graph import LEAVES, Graph
-from .integrand import is_nodal
+from .graph import COMPARISONS, LEAVES, Graph
+from .integrand import MostlyZero, is_nodal
 
 # The code is flat and has no repeats, so higher levels only take longer. Nor may NaN be ignored.
 FLAGS = ("-O1", "-fexpensive-optimizations", "-fno-fast-math", "-fno-math-errno", "-w")
 # A compiler's time grows faster than a function's length, so each gets this many values.
 _PART = 300
+# Simple cells get code of their own if that leaves at most this share of the operations.
+_SIMPLER = 0.8
 
 _SOURCE = """\
 #include <math.h>
@@ -33,28 +35,45 @@ typedef int64_t Mask __attribute__((vector_size(32)));
 {functions}
 {parts}
 
+static inline __attribute__((always_inline)) void batch(int simple, int lanes, const int64_t *cell,
+    const Index *const *maps, double *const *in, const Index *slots, const Index *spread,
+    double *output) {{
+  int64_t at[{places} + 1][4];
+  Lanes kept[{kept} + 1], out[{groups} * {height} * {width} * {block}];
+  for (int l = 0; l < 4; l++) {{
+    const int64_t c = cell[l < lanes ? l : 0];
+    {lookups}
+  }}
+  if (simple) {{ {simple_calls} }} else {{ {calls} }}
+  for (int l = 0; l < lanes; l++) {{
+    const Lanes *entry = out;
+    for (int64_t i = cell[l] * {groups}; i < (cell[l] + 1) * {groups}; i++)
+      for (int row = 0; row < {height}; row++)
+        #pragma GCC unroll 4
+        for (int k = 0; k < {width}; k++) {{
+          double *to = output + {block} * (int64_t){target};
+          #pragma GCC unroll 4
+          for (int j = 0; j < {block}; j++) to[j] += (*entry++)[l];
+        }}
+  }}
+}}
+
+/* Simple cells and others each wait until there are four, or until the end. */
 void loop(int64_t count, const Index *cells, const Index *const *maps, double *const *in,
           const Index *slots, const Index *spread, double *output) {{
-  int64_t cell[4], at[{places} + 1][4];
-  Lanes kept[{kept} + 1], out[{groups} * {height} * {width} * {block}];
-  for (int64_t first = 0; first < count; first += 4) {{
-    int lanes = count - first < 4 ? count - first : 4;
-    for (int l = 0; l < 4; l++) {{
-      cell[l] = cells[first + (l < lanes ? l : 0)];
-      {lookups}
+  int64_t queues[2][4];
+  int waiting[2] = {{0, 0}};
+  for (int64_t i = 0; i < count + 2; i++) {{
+    int simple = i - count;
+    if (i < count) {{
+      const int64_t c = cells[i];
+      simple = {is_simple};
+      queues[simple][waiting[simple]++] = c;
+      if (waiting[simple] < 4) continue;
     }}
-    {calls}
-    for (int l = 0; l < lanes; l++) {{
-      const Lanes *entry = out;
-      for (int64_t i = cell[l] * {groups}; i < (cell[l] + 1) * {groups}; i++)
-        for (int row = 0; row < {height}; row++)
-          #pragma GCC unroll 4
-          for (int k = 0; k < {width}; k++) {{
-            double *to = output + {block} * (int64_t){target};
-            #pragma GCC unroll 4
-            for (int j = 0; j < {block}; j++) to[j] += (*entry++)[l];
-          }}
-    }}
+    if (waiting[simple])
+      batch(simple, waiting[simple], queues[simple], maps, in, slots, spread, output);
+    waiting[simple] = 0;
   }}
 }}
 """
@@ -73,7 +92,7 @@ _OPERATIONS = {
     "and": "(Lanes)((Mask){} & (Mask){})",
     "or": "(Lanes)((Mask){} | (Mask){})",
     "not": "(Lanes)~(Mask){}",
-} | {order: f"(Lanes)({{}} {order} {{}})" for order in ("<", "<=", ">", ">=", "==", "!=")}
+} | {order: f"(Lanes)({{}} {order} {{}})" for order in COMPARISONS}
 
 
 class Layout(NamedTuple):
@@ -86,17 +105,25 @@ class Layout(NamedTuple):
 
 
 def source(graph: Graph, entries: Sequence[int], inputs: Sequence[Any], layout: Layout) -> str:
-    body, (block, height, width) = _Body(graph, entries, inputs), layout
+    places: dict[str, int] = {}
+    full = _Body(graph, entries, inputs, places)
+    zeros, simple_entries = _simple_case(graph, entries, inputs)
+    simple = _Body(graph, simple_entries, inputs, places)
+    tests = [f"(in[{i}][{_place(inputs, i, node)} + {offset}] == 0)" for i, node, offset in zeros]
+    block, height, width = layout
     target = f"slots[{width} * i + k]" if block else "0"
-    parts = list(enumerate(body.parts))
+    parts = [f"PART(part{i}) {{\n{text}\n}}" for i, text in enumerate(full.parts + simple.parts)]
+    calls = [f"part{i}(in, at, kept, out);" for i in range(len(parts))]
     return _SOURCE.format(
         index=np.dtype(fd.PETSc.IntType).name,
         functions=FUNCTIONS,
-        parts="\n".join(f"PART(part{i}) {{\n{text}\n}}" for i, text in parts),
-        calls=" ".join(f"part{i}(in, at, kept, out);" for i, _ in parts),
-        places=len(body.places),
-        lookups=" ".join(f"at[{i}][l] = {place};" for place, i in body.places.items()),
-        kept=body.kept_count,
+        parts="\n".join(parts),
+        calls=" ".join(calls[: len(full.parts)]),
+        simple_calls=" ".join(calls[len(full.parts) :]),
+        is_simple=" & ".join(tests) or "0",
+        places=len(places),
+        lookups=" ".join(f"at[{i}][l] = {place};" for place, i in places.items()),
+        kept=max(full.kept_count, simple.kept_count),
         groups=len(entries) // (height * width * (block or 1)),
         height=height,
         width=width,
@@ -105,14 +132,40 @@ def source(graph: Graph, entries: Sequence[int], inputs: Sequence[Any], layout: 
     )
 
 
+def _simple_case(
+    graph: Graph, entries: Sequence[int], inputs: Sequence[Any]
+) -> tuple[list[tuple[int, ...]], list[int]]:
+    """The inputs that vanish in a simple cell, and its entries. Nothing if they save little."""
+    needed = graph.needed(entries)
+    zeros = [
+        value
+        for value in needed
+        if graph.nodes[value][0] == "input"
+        and isinstance(inputs[graph.nodes[value][1]], MostlyZero)
+    ]
+    simple = graph.without(entries, zeros)
+    if len(graph.needed(simple)) > _SIMPLER * len(needed):
+        return [], []
+    return [graph.nodes[value][1:] for value in zeros], simple
+
+
+def _place(inputs: Sequence[Any], number: int, node: int) -> str:
+    """Where an input's values begin, at a node of cell c. Inputs of one kind share their map."""
+    kinds = [None if isinstance(x, fd.Constant) else is_nodal(x.function_space()) for x in inputs]
+    arity = inputs[0].ufl_shape[0] + 1 if kinds[number] else 1
+    size = math.prod(inputs[number].ufl_shape)
+    return f"(int64_t){size} * maps[{kinds.index(kinds[number])}][c * {arity} + {node}]"
+
+
 class _Body:
     """parts: the statements of each function. They hand values on through the array `kept`.
-    places: where in the inputs a cell's values begin, with each one's number in the array `at`.
+    places: gets those that it reads (see `_place`), with each one's number in the array `at`.
     """
 
-    def __init__(self, graph: Graph, entries: Sequence[int], inputs: Sequence[Any]) -> None:
-        self._graph, self._inputs = graph, inputs
-        self.places: dict[str, int] = {}
+    def __init__(
+        self, graph: Graph, entries: Sequence[int], inputs: Sequence[Any], places: dict[str, int]
+    ) -> None:
+        self._graph, self._inputs, self._places = graph, inputs, places
         self.kept_count = 0
         self._kept: dict[int, int] = {}
         self._free: list[int] = []
@@ -156,10 +209,7 @@ class _Body:
         return _OPERATIONS.get(name, f"EACH({name}, {{}})").format(*names)
 
     def _input(self, number: int, node: int, offset: int) -> str:
-        if isinstance(given := self._inputs[number], fd.Constant):
+        if isinstance(self._inputs[number], fd.Constant):
             return f"ALL(in[{number}][{offset}])"
-        arity = self._inputs[0].ufl_shape[0] + 1 if is_nodal(given.function_space()) else 1
-        place = (
-            f"(int64_t){math.prod(given.ufl_shape)} * maps[{number}][cell[l] * {arity} + {node}]"
-        )
-        return f"AT(in[{number}] + {offset}, at[{self.places.setdefault(place, len(self.places))}])"
+        place = self._places.setdefault(_place(self._inputs, number, node), len(self._places))
+        return f"AT(in[{number}] + {offset}, at[{place}])"

@@ -44,10 +44,11 @@ _OPERATIONS = {
 }
 
 
-def unrolled(integrand: Integrand, integrated: bool) -> tuple[Graph, list[int]]:
+def unrolled(integrand: Integrand, integrated: bool, symmetric: bool) -> tuple[Graph, list[int]]:
     """The expression's entries, or the cell's vector or matrix if it has arguments, row by row.
 
     integrated: multiply them by the cell's volume.
+    symmetric: work out only half of the matrix.
     """
     cell, expression = _Cell(integrand), expand_derivatives(integrand.expression)
     graph = cell.graph
@@ -58,7 +59,10 @@ def unrolled(integrand: Integrand, integrated: bool) -> tuple[Graph, list[int]]:
     if values:
         entries = graph.coefficients(entries[0], values[0])
     if len(values) == 2:
-        entries = np.transpose(graph.columns(entries, values[1])).ravel().tolist()
+        matrix = np.transpose(graph.columns(entries, values[1]))
+        if symmetric:
+            matrix = np.tril(matrix) + np.tril(matrix, -1).T
+        entries = matrix.ravel().tolist()
     return graph, entries
 
 
