@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.checkpointing import CheckpointFile
-from firedrake.cython import dmcommon
 from firedrake.interpolation import get_interpolator
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
@@ -169,11 +168,6 @@ def node_values(space: Any, shape: tuple[int, ...]) -> Callable[[NDArray], NDArr
 def cell_points(mesh: Any) -> NDArray:
     """For each cell, halos included, the DMPlex points of its vertices, edges, faces and itself."""
     return mesh.cell_closure
-
-
-def plex_cell_points(plex: Any, by_vertex: Any, by_cell: Any, counts: NDArray) -> NDArray:
-    """The same for a bare DMPlex, from sections that number its vertices and its cells."""
-    return dmcommon.closure_ordering(plex, by_vertex, by_cell, counts)
 
 
 def outer_facet_points(mesh: Any) -> NDArray:

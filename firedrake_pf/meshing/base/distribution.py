@@ -9,8 +9,7 @@ from firedrake_pf.core.parallel import on_root
 
 from .arrays import UNTAGGED, MeshArrays
 from .info import MeshInfo, attach_info
-from .plex import CELL_LABEL, FACET_LABEL, closures, create_plex, set_strata, to_firedrake
-from .simplices import facets_of, find_rows
+from .plex import CELL_LABEL, FACET_LABEL, create_plex, facet_points, set_strata, to_firedrake
 
 
 def distribute(comm: Any, make: Callable[[], MeshArrays]) -> Any:
@@ -31,13 +30,9 @@ def distribute(comm: Any, make: Callable[[], MeshArrays]) -> Any:
 
 def _labelled_plex(comm: Any, arrays: MeshArrays) -> Any:
     plex = create_plex(comm, arrays.points, arrays.cells)
-    (count, corners), closure = arrays.cells.shape, closures(plex)
-    vertices = closure[:, :corners] - count
-    outer = np.isin(vertices, arrays.facets).sum(1) >= corners - 1
-    found = find_rows(arrays.facets, facets_of(vertices[outer]))
     for label, points, ids in (
-        (CELL_LABEL, np.arange(count), arrays.cell_ids),
-        (FACET_LABEL, closure[outer, -1 - corners : -1].ravel()[found], arrays.facet_ids),
+        (CELL_LABEL, np.arange(len(arrays.cells)), arrays.cell_ids),
+        (FACET_LABEL, facet_points(plex, arrays.facets), arrays.facet_ids),
     ):
         set_strata(plex, label, {i: points[ids == i] for i in np.setdiff1d(ids, [UNTAGGED])})
     return plex

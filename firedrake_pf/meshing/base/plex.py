@@ -8,13 +8,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
-from firedrake_pf.core import backend
-
 from .simplices import signed_volumes
 
 FACET_LABEL = "Face Sets"
 CELL_LABEL = "Cell Sets"
-_POINTS_PER_CELL = {2: [3, 3, 1], 3: [4, 6, 4, 1]}
 
 
 def create_plex(comm: Any, points: NDArray, cells: NDArray, names: NDArray | None = None) -> Any:
@@ -77,21 +74,13 @@ def _set_coordinates(plex: Any, points: NDArray, first_vertex: int) -> None:
     plex.setCoordinatesLocal(vector)
 
 
-def closures(plex: Any) -> NDArray:
-    """For each cell, the points of its vertices in rising order, its edges, (faces) and itself.
-
-    Facet i lies opposite vertex i.
-    """
-    dim = plex.getDimension()
-    scratch = plex.clone()
-    scratch.setNumFields(1)
-    dofs = np.eye(dim + 1, dtype=PETSc.IntType)
-    by_vertex, by_cell = scratch.createSection([1], dofs[0]), scratch.createSection([1], dofs[dim])
-    counts = np.array(_POINTS_PER_CELL[dim], dtype=PETSc.IntType)
-    result = backend.plex_cell_points(plex, by_vertex, by_cell, counts)
-    for temporary in (by_vertex, by_cell, scratch):
-        temporary.destroy()
-    return result
+def facet_points(plex: Any, facets: NDArray) -> NDArray:
+    """The DMPlex points of facets, from their corners among the points that it was created with."""
+    join, points = plex.getJoin, []
+    for first, *others in (facets + plex.getHeightStratum(0)[1]).tolist():
+        edges = [join((first, other))[0] for other in others]
+        points.append(join(edges)[0] if len(edges) > 1 else edges[0])
+    return np.array(points, dtype=PETSc.IntType)
 
 
 def strata(plex: Any, label: str) -> dict[int, NDArray]:

@@ -12,13 +12,13 @@ from firedrake_pf.meshing.base.info import attach_info, mesh_info
 from firedrake_pf.meshing.base.plex import (
     CELL_LABEL,
     FACET_LABEL,
-    closures,
     create_plex,
+    facet_points,
     set_strata,
     strata,
     to_firedrake,
 )
-from firedrake_pf.meshing.base.simplices import check_cell_count, sizes
+from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, sizes
 from firedrake_pf.meshing.base.surfaces import Surface
 from firedrake_pf.problem.settings import MAX_CELLS
 
@@ -72,11 +72,12 @@ def rebuilt(mesh: Any, part: Bisection) -> tuple[Any, Callable[..., Any]]:
     nodes = np.flatnonzero(np.bincount(part.cells.ravel(), minlength=1))
     cells = np.searchsorted(nodes, part.cells)
     plex = create_plex(comm, part.points[nodes], cells, part.names[nodes])
-    facets = closures(plex)[:, -1 - cells.shape[1] : -1]
-    old_facets = np.take_along_axis(part.origins, np.argsort(cells, axis=1), axis=1)
-    old_cells = part.origins[:, -1]
+    old_facets, old_cells = part.origins[:, :-1], part.origins[:, -1]
+    outer = (old_facets != NONE).any(1)
+    old_facets = old_facets[outer].ravel()
+    facets = facet_points(plex, facets_of(cells[outer])[old_facets != NONE])
     for label, new, old in (
-        (FACET_LABEL, facets[old_facets != NONE], old_facets[old_facets != NONE]),
+        (FACET_LABEL, facets, old_facets[old_facets != NONE]),
         (CELL_LABEL, np.arange(len(cells)), backend.cell_points(mesh)[old_cells, -1]),
     ):
         tagged = strata(mesh.topology_dm, label).items()
