@@ -10,11 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import firedrake_pf as pf  # It starts Firedrake, as it does in the command line and the demos.
+
+# isort: split
 import numpy as np
 import studies
 from mpi4py import MPI
-
-import firedrake_pf as pf
 
 FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
 

@@ -4,10 +4,15 @@ import gc
 import importlib
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
 from .garbage import uncollected
+
+_SET_BY_LAUNCHERS = ("OMPI_COMM_WORLD_", "PMI_", "PMIX_", "SLURM_")
+_ALONE = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
 
 
 def _start() -> None:
@@ -18,7 +23,7 @@ def _start() -> None:
         if not Path(name.removesuffix(":yaml")).is_file():
             _fail(f"the -options_file {name!r} is not there. Check its path.")
     try:
-        with uncollected():
+        with uncollected(), _without_network():
             importlib.import_module("firedrake")
             # Modules last as long as the program, so no collection need look at them.
             gc.freeze()
@@ -26,6 +31,19 @@ def _start() -> None:
         if not files:
             raise
         _fail("PETSc cannot read its -options_file. Give one flag on each line, with its dash.")
+
+
+@contextmanager
+def _without_network() -> Iterator[None]:
+    """Open MPI would take a third of a second to seek networks that one process cannot use."""
+    launched = any(name.startswith(_SET_BY_LAUNCHERS) for name in os.environ)
+    added = {} if launched else {k: v for k, v in _ALONE.items() if k not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def _fail(message: str) -> NoReturn:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
-from .library import Library
+from .library import Library, passed
 
 # As in factors.c.
 _TILE, _WIDEST = 8, 48
@@ -30,7 +30,9 @@ class Factors:
         offsets = np.append(0, np.cumsum(widths * np.diff(tops)))
         order = (block * nodes[:, None] + np.arange(block)).ravel().astype(np.int32)
         kept, pivots = np.empty(offsets[-1], np.float32), np.empty(size)
-        self._factor = len(widths), firsts, tops, rows, offsets, order, kept, pivots
+        self._factor = [
+            *map(passed, (len(widths), firsts, tops, rows, offsets, order, kept, pivots))
+        ]
         owners = np.arange(len(widths), dtype=np.int32).repeat(widths)
         self._indices = (
             owners,
@@ -39,7 +41,7 @@ class Factors:
             matrix.indices.astype(np.int32),
         )
         self._work = np.zeros(offsets[-1] + _TILE * (_WIDEST + 1)), np.empty(size + _TILE, np.int64)
-        self._permuted = np.empty(size + 1)
+        self._permuted = passed(np.empty(size + 1))
 
     def factorise(self, values: NDArray) -> bool:
         """From the matrix's entries. False if a pivot is zero or not finite; negative ones pass."""

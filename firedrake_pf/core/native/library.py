@@ -12,6 +12,7 @@ from firedrake_pf.core import backend
 
 # NaN must pass through, as it is how a failure shows.
 _FLAGS = ("-O2", "-fno-fast-math", "-fno-math-errno", "-ffp-contract=fast", "-w")
+_PASSED = (ctypes.c_int64, ctypes.c_void_p)
 
 
 class Library:
@@ -23,7 +24,7 @@ class Library:
     def __call__(self, name: str, *arguments: Any) -> int:
         function = getattr(self._library, name)
         function.restype = ctypes.c_int64
-        return function(*map(_passed, arguments))
+        return function(*map(passed, arguments))
 
 
 @cache
@@ -31,8 +32,9 @@ def _source(name: str) -> str:
     return Path(__file__).with_name(f"{name}.c").read_text(encoding="utf-8")
 
 
-def _passed(argument: Any) -> Any:
-    if not isinstance(argument, np.ndarray):
-        return ctypes.c_int64(argument)
-    assert argument.flags.c_contiguous
-    return ctypes.c_void_p(argument.ctypes.data)
+def passed(argument: Any) -> Any:
+    """As C takes it. That may be kept for many calls, and it keeps its array."""
+    if isinstance(argument, np.ndarray):
+        assert argument.flags.c_contiguous
+        return argument.ctypes.data_as(ctypes.c_void_p)
+    return argument if isinstance(argument, _PASSED) else ctypes.c_int64(argument)
