@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import ufl
 from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any, global_sum
@@ -31,7 +32,10 @@ class CutFinder:
         self._thresholds = tuning.ENERGY_RULE
         if fracture.by_stress:
             self._thresholds = tuning.stress_rule(cells.sizes / fracture.length)
-            self._tension = energy.critical_means(lambda part: part.broken.tension)
+            is_cut = self.state.is_cut > 0
+            self._tension = energy.critical_means(
+                lambda part: ufl.conditional(is_cut, part.broken.tension, 0)
+            )
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
         # The cells that wanted another cut at the last update, but had used their changes.
         self._held = np.zeros(0, dtype=int)
@@ -53,7 +57,7 @@ class CutFinder:
         front, tearing = wanted & ~was_cut, np.zeros_like(torn)
         advances = self.fracture.by_stress and global_any(state.comm, front)
         if self.fracture.by_stress:
-            tearing = was_cut & ~torn & (self._tension.array() > tuning.STRENGTH / self._weakness)
+            tearing = ~torn & (self._tension.array() > tuning.STRENGTH / self._weakness)
         if advances:
             self._choose_normals(front, was_cut)
 

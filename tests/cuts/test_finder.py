@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 from bodies import body_on, unit_mesh
+from specimens import on_two_ranks
+
+from firedrake_pf.core.parallel import global_sum
 
 
 @pytest.mark.parametrize("rule", ["stress", "energy"])
@@ -20,4 +23,9 @@ def test_cells_that_a_cut_would_invert_keep_their_old_one(rule):
 
     assert body.solver.cuts.update()
     assert volume_ratio.array().min() > 0
-    assert 0 < (state.is_cut.dat.data_ro > 0).mean() < 1
+    assert 0 < global_sum(state.comm, state.is_cut.dat.data_ro > 0) < state.cells.count
+
+
+def test_on_two_ranks():
+    chosen = ["-k", "not ranks", "-p", "no:cacheprovider"]
+    assert "2 passed" in on_two_ranks("-m", "pytest", __file__, *chosen)

@@ -7,7 +7,7 @@ import pytest
 import studies
 from case_helpers import ROOT
 from firedrake.petsc import PETSc
-from specimens import assert_same_table, cracked_square, forces, points_of, run, table
+from specimens import assert_same_table, cracked_square, forces, on_two_ranks, points_of, run, table
 
 import firedrake_pf as pf
 from firedrake_pf.solvers import tangent
@@ -58,6 +58,21 @@ def test_the_multigrid_of_large_3d_problems_agrees_with_a_factorisation(monkeypa
     direct = solved("python")
     monkeypatch.setitem(tangent._MOST_UNKNOWNS_FOR_DIRECT, 3, 0)
     np.testing.assert_allclose(solved("gamg"), direct, rtol=1e-3, atol=1e-15)
+
+
+def test_the_factorisation_that_ranks_share_agrees_with_ours(monkeypatch):
+    ours = solve()[1]
+    monkeypatch.setitem(tangent._MOST_UNKNOWNS_TO_REPEAT, 2, 0)
+    simulation, theirs = solve()
+    kind = simulation._body.solver.displacement.ksp.pc.getType()
+    assert kind == ("cholesky" if simulation.comm.size > 1 else "python")
+    np.testing.assert_allclose(forces(ours), forces(theirs), rtol=1e-4, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["ranks_share", pytest.param("3d", marks=pytest.mark.verify)])
+def test_on_two_ranks(name):
+    chosen = ["-k", f"{name} and agrees", "-p", "no:cacheprovider"]
+    assert "1 passed" in on_two_ranks("-m", "pytest", __file__, *chosen)
 
 
 def test_the_command_line_overrides_the_settings():
