@@ -22,7 +22,7 @@ PULL = 0.006
 REAL, CLOSED = {"tensile_strength": 0.6, "friction": 0.02}, (0, PULL, -PULL)
 
 
-def plate(*path, **model):
+def plate(*path, options=None, **model):
     problem = pf.Problem(
         fd.UnitSquareMesh(7, 7),
         pf.NeoHookean(mu=80.0, lmbda=120.0),
@@ -34,7 +34,7 @@ def plate(*path, **model):
         ],
     )
     loading = pf.Loading(path, min_step=PULL / 3, max_step=PULL / 3)
-    return pf.Simulation(problem, loading, pf.Settings(refine=False))
+    return pf.Simulation(problem, loading, pf.Settings(refine=False, petsc_options=options or {}))
 
 
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT + 1))
@@ -79,7 +79,9 @@ def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
 def test_a_stored_run_keeps_its_strength_and_its_slip(tmp_path):
     shutil.unpack_archive(STORED / "format_4_real.zip", tmp_path)
     resumed = list(record(plate(*CLOSED, 0, **REAL), tmp_path, resume=True))
-    unbroken = list(plate(*CLOSED, 0, **REAL).steps())[-len(resumed) :]
+    # So slight a slip follows each inexact solve, so these are solved as the stored steps were.
+    as_stored = {"u_pc_factor_mat_solver_type": "petsc"}
+    unbroken = list(plate(*CLOSED, 0, options=as_stored, **REAL).steps())[-len(resumed) :]
     assert unbroken[0].friction_work > 0
     for name in ("elastic_energy", "surface_energy", "friction_work"):
         assert getattr(resumed[0], name) == pytest.approx(getattr(unbroken[0], name), rel=5e-3)
