@@ -11,8 +11,9 @@ from typing import NoReturn
 
 from .garbage import uncollected
 
+# Isolating a lone process would save more, but then runs side by side would share a scratch folder.
+_TRANSPORT = "OMPI_MCA_pml"
 _SET_BY_LAUNCHERS = ("OMPI_COMM_WORLD_", "PMI_", "PMIX_", "SLURM_")
-_ALONE = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
 
 
 def _start() -> None:
@@ -35,15 +36,15 @@ def _start() -> None:
 
 @contextmanager
 def _without_network() -> Iterator[None]:
-    """Open MPI would take a third of a second to seek networks that one process cannot use."""
-    launched = any(name.startswith(_SET_BY_LAUNCHERS) for name in os.environ)
-    added = {} if launched else {k: v for k, v in _ALONE.items() if k not in os.environ}
-    os.environ.update(added)
+    """Open MPI would take a fifth of a second to seek networks that one process cannot use."""
+    alone = not any(name.startswith((_TRANSPORT, *_SET_BY_LAUNCHERS)) for name in os.environ)
+    if alone:
+        os.environ[_TRANSPORT] = "ob1"
     try:
         yield
     finally:
-        for name in added:
-            del os.environ[name]
+        if alone:
+            del os.environ[_TRANSPORT]
 
 
 def _fail(message: str) -> NoReturn:
