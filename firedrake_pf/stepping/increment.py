@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
+from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
@@ -138,6 +139,8 @@ class Increment:
         watched = self._past.started and not (steering and steering.column != "crack_size")
         for _ in body.solver.iterates(control):
             self._alternations += 1
+            # On several ranks, PETSc keeps every vector that was dropped until this call.
+            PETSc.garbage_cleanup(body.state.comm)
             if self._listener:
                 self._listener(self.load, self._alternations)
             if too_long and too_long():
