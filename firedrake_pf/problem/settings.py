@@ -19,6 +19,7 @@ class Settings:
         The limits on the force residual and on the normals follow from it.
     max_alternations: the most alternations in one load step.
     accelerate: extrapolate the alternation, and solve its inner problems inexactly.
+    monolithic: extrapolate by Newton's method on u and |d| together, where the model allows it.
     refine: refine the mesh where cracks are about to grow, down to cells of size `crack_size`.
     crack_size: by default half the regularisation length.
     max_cells: refinement beyond this many cells is an error.
@@ -29,6 +30,7 @@ class Settings:
     tolerance: float = 1e-4
     max_alternations: int = 5000
     accelerate: bool = True
+    monolithic: bool = True
     refine: bool = True
     crack_size: float | None = None
     max_cells: int = MAX_CELLS

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -16,6 +16,7 @@ from firedrake_pf.discrete.state import Values
 
 from .control import Loader
 from .mixing import Mixing
+from .monolithic import MonolithicNewton, Move
 
 # Mixing fits if it explains enough of the update to leave this share of its squared size.
 _LARGEST_MISFIT = 0.7
@@ -27,8 +28,24 @@ _MOST_MOMENTUM = 0.98
 _ENERGY_NOISE = 1e-8
 # Under a control, it may raise the square of the next update by this many times that of the last.
 _LARGEST_GROWTH = 3
+# The most that Newton's method may change s: at first, and ever. Its model holds for a cell or so.
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.1, 0.2
+# A move was in vain if the next sweep changes s by this share of it.
+_UNDONE = 0.8
+# After a move, equilibrium can wait unless the residual is above this share of what it was.
+_BALANCED_ENOUGH = 0.25
+# What a move leaves over goes as its square, so after one this many tolerances long the end is near.
+_NEAR = 50
 
-T = TypeVar("T")
+
+class Sweep(NamedTuple):
+    """The s that it began with, its largest change, whether u and s each reached their
+    minimum, and whether the normals still turn."""
+
+    before: NDArray
+    change: float
+    balanced: bool
+    turned: bool
 
 
 class _Fallback(NamedTuple):
@@ -46,6 +63,9 @@ class Extrapolation:
     taken back if the next sweep has far more to correct than the last.
     """
 
+    # For the next sweep: the residual that needs no Newton step, and whether it may be the last.
+    enough, is_near = 0.0, False
+
     def __init__(self, energy: Energy, loader: Loader | None) -> None:
         self._energy, self._state, self._loader = energy, energy.state, loader
         self.restart()
@@ -54,26 +74,22 @@ class Extrapolation:
         self._accelerator = _Accelerator(self._state.comm)
         self._fallback: _Fallback | None = None
 
-    def leap(self, before: NDArray, bounds: tuple[NDArray, NDArray]) -> None:
-        """Go on from a sweep that began at s = `before`."""
+    def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
         state = self._state
-        guess = self._accelerator.guess(before, state.s.dat.data_ro.copy())
+        guess = self._accelerator.guess(sweep.before, state.s.dat.data_ro.copy())
         if guess is not None:
-            merit = self._merit(before)
-            margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
-            load = self._loader.aim.load if self._loader else math.nan
-            self._fallback = _Fallback(state.save(), merit + margin * abs(merit), load)
+            self._fallback = self._way_back(sweep)
             # Only a starting point: the damage that is accepted always comes from the VI.
             state.s.dat.data_wo[:] = np.clip(guess, *bounds)
 
-    def judge(self, sweep: Callable[[], T]) -> T | None:
+    def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
         """The result of a sweep, or None if it showed that the last leap did not pay."""
         if self._fallback is None:
             return sweep()
-        fallback, self._fallback, before = self._fallback, None, self._state.s.dat.data_ro.copy()
+        fallback, self._fallback = self._fallback, None
         with suppress(ConvergenceError):
             result = sweep()
-            if self._merit(before) <= fallback.merit:
+            if self._merit(result.before) <= fallback.merit:
                 return result
         self._state.load(fallback.values)
         if self._loader:
@@ -81,10 +97,49 @@ class Extrapolation:
         self.restart()
         return None
 
+    def _way_back(self, sweep: Sweep) -> _Fallback:
+        merit = self._merit(sweep.before)
+        margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
+        load = self._loader.aim.load if self._loader else math.nan
+        return _Fallback(self._state.save(), merit + margin * abs(merit), load)
+
     def _merit(self, before: NDArray) -> float:
         if self._loader is None:
             return self._energy.value()
         return global_sum(self._state.comm, (self._state.s.dat.data_ro - before) ** 2)
+
+
+class TrustRegion(Extrapolation):
+    """Moves u and s ahead by Newton's method, within a radius that follows its success."""
+
+    def __init__(self, energy: Energy, newton: MonolithicNewton, tolerance: float) -> None:
+        super().__init__(energy, None)
+        self._newton, self._tolerance, self._radius = newton, tolerance, _FIRST_RADIUS
+        self._move: Move | None = None
+
+    def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+        if self._radius < sweep.change:  # A sweep goes further, so give the model another chance.
+            self._radius = min(2 * self._radius, _LARGEST_RADIUS)
+            return
+        way_back = self._way_back(sweep)
+        if move := self._newton.move(self._radius, bounds):
+            self._fallback, self._move = way_back, move
+            self.enough = _BALANCED_ENOUGH * move.residual
+            self.is_near = not (move.limited or sweep.turned) and move.size < _NEAR * self._tolerance
+
+    def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
+        result, move = super().judge(sweep), self._move
+        self._move, self.enough, self.is_near = None, 0.0, False
+        if move is None:
+            return result
+        if result is None:
+            self._radius = move.size / 4
+        elif result.change > _UNDONE * move.size:
+            self._radius = move.size / 2
+        else:
+            wider = 2 * self._radius if move.limited else max(self._radius, 4 * move.size)
+            self._radius = min(wider, _LARGEST_RADIUS)
+        return result
 
 
 class _Accelerator:

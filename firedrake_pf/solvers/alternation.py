@@ -1,8 +1,7 @@
 """Alternate minimisation at one load: the displacement, the normals, then the magnitude of d."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +16,13 @@ from firedrake_pf.discrete.supports import Supports
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
-from .acceleration import Extrapolation
+from .acceleration import Extrapolation, Sweep, TrustRegion
 from .contact import CoulombSolver
 from .control import Control
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .irreversibility import held_normals, raise_bounds
+from .monolithic import MonolithicNewton
 from .normal import NormalSolver
 from .profile import ProfileSolver
 
@@ -32,16 +32,6 @@ _UNDAMAGED = 1e-3
 _INEXACT_REDUCTION = 0.2
 # An unloaded body has no elastic energy, so turning must also exceed the surface energy's noise.
 _SURFACE_NOISE = 1e-8
-
-
-class _Sweep(NamedTuple):
-    """The s that it began with, its largest change, whether u and s each reached their
-    minimum, and whether the normals still turn."""
-
-    before: NDArray
-    change: float
-    balanced: bool
-    turned: bool
 
 
 class Alternation:
@@ -97,13 +87,14 @@ class Alternation:
 
     def _alternate(self, control: Control | None) -> Iterator[None]:
         settings, cuts = self.settings, self.cuts
-        extrapolation = Extrapolation(self.energy, control.loader if control else None)
+        extrapolation = self._extrapolation(control)
         if cuts:
             cuts.reset()
         settled, change = False, 1.0
         for count in range(settings.max_alternations):
-            exact = settled or not settings.accelerate
-            if (sweep := extrapolation.judge(partial(self._sweep, exact, control))) is None:
+            exact = settled or extrapolation.is_near or not settings.accelerate
+            slack = (0.0, 0.0) if exact else (_INEXACT_REDUCTION, extrapolation.enough)
+            if (sweep := extrapolation.judge(partial(self._sweep, control, *slack))) is None:
                 continue
             yield
             change, recut = sweep.change, cuts is not None and cuts.update()
@@ -117,20 +108,33 @@ class Alternation:
                 self.displacement.solve()
                 return
             elif not settled and settings.accelerate:
-                extrapolation.leap(sweep.before, self.damage.bounds())
+                extrapolation.leap(sweep, self.damage.bounds())
         raise ConvergenceError(
             f"the crack had not settled after max_alternations = {settings.max_alternations}; "
             f"the last one changed |d| by {change:.1e}"
         )
 
-    def _sweep(self, exact: bool, control: Control | None) -> _Sweep:
+    def _extrapolation(self, control: Control | None) -> Extrapolation:
+        """Newton's method needs the whole Hessian at one load, and cheap solves with its parts."""
+        suitable = self.damage.is_quadratic and self.displacement.tangent.direct and not control
+        if suitable and self.settings.monolithic and self.settings.accelerate:
+            return TrustRegion(self.energy, self._newton, self.settings.tolerance)
+        return Extrapolation(self.energy, control.loader if control else None)
+
+    @cached_property
+    def _newton(self) -> MonolithicNewton:
+        return MonolithicNewton(self.displacement, self.damage)
+
+    def _sweep(self, control: Control | None, reduction: float, enough: float) -> Sweep:
         before = self.state.s.dat.data_ro.copy()
-        balance = control.balance if control else self.displacement.solve
-        balanced = balance(0.0 if exact else _INEXACT_REDUCTION)
+        if control:
+            balanced = control.balance(reduction)
+        else:
+            balanced = self.displacement.solve(reduction, enough)
         turned = self._turn_normals()
         minimal = control.damage() if control else self.damage.solve()
         change = self.damage.change(before)
-        return _Sweep(before, change, balanced and minimal, turned)
+        return Sweep(before, change, balanced and minimal, turned)
 
     def _rub(self, control: Control | None, thoroughly: bool, alternations: int = 0) -> bool:
         """Bring friction up to date. True if that changed its tractions."""

@@ -105,6 +105,10 @@ class BoundedSolver:
             raise ConvergenceError("the -d_ options stop the damage's solver short of its minimum")
         return solution, settled
 
+    def last_hessian(self) -> tuple[Any, float]:
+        """That of the last solve, which may now be overwritten, and the factor that it has."""
+        return self._matrix, self._scale
+
     def _error(self, low: NDArray, high: NDArray) -> float:
         """The residual over the sum of its row, which leaves out the stiffness of ∇s. So a smooth
         error, which has a small residual, counts in full."""

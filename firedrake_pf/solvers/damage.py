@@ -43,6 +43,8 @@ class DamageSolver:
             energy, energy.total, extra, settings, not settings.accelerate
         )
         self.snes, self.options = self._bounded.snes, self._bounded.options
+        self.last_hessian = self._bounded.last_hessian
+        self.is_quadratic = not (strength or energy.pressures)
 
     def bounds(self) -> tuple[NDArray, NDArray]:
         low = np.maximum(self.state.s_low.dat.data_ro, self.state.profile.dat.data_ro)
@@ -59,7 +61,7 @@ class DamageSolver:
     def solve(self) -> bool:
         """True if s is within the tolerance of its minimiser."""
         s, bounds = self.state.s.dat, self.bounds()
-        if not (self._strength or self._energy.pressures):
+        if self.is_quadratic:
             solution, settled = self._bounded.solve(s.data_ro, *bounds)
             s.data_wo[:] = solution
             return settled

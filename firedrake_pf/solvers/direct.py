@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from firedrake_pf.core.native.factors import Factors
@@ -18,20 +19,26 @@ class Factorisation:
         self._comm, self._block, self._library = comm, block, Library("factors", comm)
         self._factors: Factors | None = None
 
-    def setUp(self, pc: Any) -> None:
-        matrix = pc.getOperators()[1]
+    def factorise(self, matrix: Any) -> bool:
+        """False if the matrix is singular."""
         starts, columns, values = matrix.getValuesCSR()
         if self._factors is None:
             own = csr_array((values, columns, starts), (len(starts) - 1, matrix.size[1]))
             whole = vstack(self._comm.allgather(own), "csr") if self._comm.size > 1 else own
             self._factors = Factors(self._library, whole, self._block)
-        regular = self._factors.factorise(self._gathered(values))
-        reasons = PETSc.PC.FailedReason
+        self._rows = slice(*matrix.owner_range)
+        return self._factors.factorise(self._gathered(values))
+
+    def solve(self, b: NDArray) -> NDArray:
+        assert self._factors is not None
+        return self._factors.solve(self._gathered(b))[self._rows]
+
+    def setUp(self, pc: Any) -> None:
+        regular, reasons = self.factorise(pc.getOperators()[1]), PETSc.PC.FailedReason
         pc.setFailedReason(reasons.NOERROR if regular else reasons.FACTOR_NUMERIC_ZEROPIVOT)
 
     def apply(self, pc: Any, b: Any, x: Any) -> None:
-        assert self._factors is not None
-        x.array_w[:] = self._factors.solve(self._gathered(b.array_r))[slice(*x.owner_range)]
+        x.array_w[:] = self.solve(b.array_r)
 
     applyTranspose = apply
 

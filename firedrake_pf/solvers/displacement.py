@@ -1,6 +1,8 @@
 """Minimises the energy over u: Newton's method with a line search that insists on descent."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import firedrake as fd
@@ -93,7 +95,7 @@ class DisplacementSolver:
         self._judged, self._restarted = np.full(self._x.local_size, np.nan), False
         self._at: NDArray | None = None
         self._goal: float | None = None
-        self._reduction = self._norm = self._tolerance = self.reaction_norm = 0.0
+        self._reduction = self._enough = self._norm = self._tolerance = self.reaction_norm = 0.0
         self._trouble = ""
         self.reset(0.0)
 
@@ -157,11 +159,28 @@ class DisplacementSolver:
                 raise ConvergenceError(f"the displacement's linear solver failed ({cause})")
         return self._x.array_r.copy()
 
-    def solve(self, reduction: float = 0.0) -> bool:
-        """Reach equilibrium, or only reduce the residual by `reduction`. True at equilibrium."""
+    @contextmanager
+    def linearised(self) -> Iterator[tuple[Any, Any]]:
+        """Renews the tangent at the state, and lends the residual and the preconditioner."""
+        self._balance_at(self.position(), self._residual)
+        self.tangent.update(trusting=False)
+        self._constrain()
+        with self.options.active():
+            self.ksp.setOperators(self.tangent.operator, self.tangent.lagged)
+            yield self._residual, self.ksp.pc
+
+    def shift_by(self, change: NDArray) -> None:
+        """Add to x, but not where it is held. The next solve checks the result."""
+        x = self.position() + np.where(self._held, 0, change)
+        self.state.u.dat.data_wo[:], self._at = self._unknowns.displacement(x), None
+
+    def solve(self, reduction: float = 0.0, enough: float = 0.0) -> bool:
+        """Reach equilibrium, or only reduce the residual by `reduction` or to `enough`. True at
+        equilibrium."""
         self._x.array[:] = self._base = self.position()
         self._judged = np.full_like(self._judged, np.nan)
-        self._at, self._goal, self._reduction, self._trouble = None, None, reduction, ""
+        self._at, self._goal, self._trouble = None, None, ""
+        self._reduction, self._enough = reduction, enough
         rtol = _INEXACT_REDUCTION if self.settings.accelerate else _EXACT_REDUCTION
         self.options.tune(self.ksp, "ksp", rtol=rtol)
         # The options may end PETSc's solver anywhere, so it is started until our own test passes.
@@ -217,10 +236,7 @@ class DisplacementSolver:
         if not math.isfinite(self._energy_at(x.array_r)):
             residual.array[:] = self._norm = math.nan
             return
-        self._applied.follow_surface()
-        forces, scale = self.forces.array(), self.tangent.scale
-        residual.array[:] = scale * self._unknowns.conjugate(forces, x.array_r)
-        residual.array[self._held] = 0
+        forces, scale = self._balance_at(x.array_r, residual), self.tangent.scale
         self._norm = residual.norm()
         if not math.isfinite(self._norm):
             return
@@ -232,8 +248,16 @@ class DisplacementSolver:
         allowed = inner_tolerance(self.settings.tolerance) * force
         self._tolerance = scale * max(allowed, self._force_noise)
         if self._goal is None:
-            self._goal = self._reduction * self._norm
+            self._goal = max(self._reduction * self._norm, self._enough)
         self.options.tune(snes, "snes", atol=max(self._tolerance, self._goal))
+
+    def _balance_at(self, x: NDArray, residual: Any) -> NDArray:
+        """Fills in the residual of the state, which is at x. Returns the nodal forces."""
+        self._applied.follow_surface()
+        forces = self.forces.array()
+        residual.array[:] = self.tangent.scale * self._unknowns.conjugate(forces, x)
+        residual.array[self._held] = 0
+        return forces
 
     def _evaluate_jacobian(self, snes: Any, x: Any, matrix: Any, lagged: Any) -> None:
         self._move(x.array_r)

@@ -42,11 +42,9 @@ class MixedTangent(Tangent):
     def assemble(self) -> Any:
         super().assemble()
         self._B = [
-            coupling.matrix((self.scale * pressure.scale) ** 0.5)
+            self.on_unknowns(coupling.matrix((self.scale * pressure.scale) ** 0.5))
             for coupling, pressure in zip(self._couplings, self.energy.pressures, strict=True)
         ]
-        if self._unknowns.are_tied:
-            self._B = [B.matMult(self._prolongation) for B in self._B]
         return self.operator
 
     def constrain(self) -> None:

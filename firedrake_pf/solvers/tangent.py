@@ -81,7 +81,7 @@ class Tangent:
         self.lagged.setOption(PETSc.Mat.Option.SPD, True)
         self.lagged.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.lagged.setNearNullSpace(self._rigid_motions())
-        self._held, self._cost_of_renewal = np.flatnonzero(unknowns.held), _COST_OF_RENEWAL
+        self.held, self._cost_of_renewal = np.flatnonzero(unknowns.held), _COST_OF_RENEWAL
         self.reset()
 
     def reset(self) -> None:
@@ -112,13 +112,17 @@ class Tangent:
             in_u.ptap(self._prolongation, result=self.matrix)
         return self.matrix
 
+    def on_unknowns(self, matrix: Any) -> Any:
+        """A matrix that acts on u, as one that acts on x. Valid after `assemble`."""
+        return matrix.matMult(self._prolongation) if self._unknowns.are_tied else matrix
+
     def _prolongation_rows(self) -> tuple[NDArray, NDArray, NDArray]:
         rows = self._unknowns.derivative(self._unknowns.of(self.state.u.dat.data_ro))
         return rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
 
     def constrain(self) -> None:
         """Eliminate the held unknowns, and renew the preconditioner if that is due."""
-        eliminate(self.matrix, self._held)
+        eliminate(self.matrix, self.held)
         self.fresh = self._stale or not self.keep
         if self.fresh:
             self.matrix.copy(self.lagged, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
