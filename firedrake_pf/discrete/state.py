@@ -101,11 +101,12 @@ class State:
     def functions(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._stored}
 
-    def save(self) -> Values:
-        return {name: f.dat.data_ro.copy() for name, f in self.functions().items()}
+    def save(self, with_cuts: bool = True) -> Values:
+        names = (name for name in self._stored if with_cuts or name not in _CUT_FIELDS)
+        return {name: getattr(self, name).dat.data_ro.copy() for name in names}
 
     def load(self, values: Values) -> None:
-        """What the values' own model did not use, such as the profile in format 1, stays."""
+        """What the values leave out, such as the profile in format 1, stays."""
         for name, function in self.functions().items():
             if name in values:
                 function.dat.data_wo[:] = values[name]

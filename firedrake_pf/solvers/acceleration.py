@@ -101,7 +101,8 @@ class Extrapolation:
         merit = self._merit(sweep.before)
         margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
         load = self._loader.aim.load if self._loader else math.nan
-        return _Fallback(self._state.save(), merit + margin * abs(merit), load)
+        # A sweep changes no cut.
+        return _Fallback(self._state.save(with_cuts=False), merit + margin * abs(merit), load)
 
     def _merit(self, before: NDArray) -> float:
         if self._loader is None:

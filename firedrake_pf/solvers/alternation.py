@@ -115,8 +115,8 @@ class Alternation:
         )
 
     def _extrapolation(self, control: Control | None) -> Extrapolation:
-        """Newton's method needs the whole Hessian at one load, and cheap solves with its parts."""
-        suitable = self.damage.is_quadratic and self.displacement.tangent.direct and not control
+        """Newton's method needs the damage's exact Hessian, and a fixed load."""
+        suitable = self.damage.is_quadratic and not control
         if suitable and self.settings.monolithic and self.settings.accelerate:
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Extrapolation(self.energy, control.loader if control else None)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import firedrake as fd
 import numpy as np
 import ufl
+from firedrake.petsc import PETSc
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any, global_max, global_min
@@ -16,6 +18,8 @@ from .displacement import DisplacementSolver
 
 # Cuts and bounds spoil the quadratic model before more exact solves would pay.
 _REDUCTION, _MOST_ITERATIONS = 0.07, 20
+# Where C is too large to factorise, CG inverts it this well.
+_INNER_REDUCTION = 1e-3
 # Nearer than this to a bound, s is held there.
 _AT_BOUND = 1e-9
 
@@ -38,10 +42,12 @@ class MonolithicNewton:
     def __init__(self, displacement: DisplacementSolver, damage: DamageSolver) -> None:
         self._displacement, self._damage = displacement, damage
         self._state = state = displacement.state
-        test, trial = fd.TestFunction(state.s.ufl_function_space()), fd.TrialFunction(state.u.ufl_function_space())
+        test = fd.TestFunction(state.s.function_space())
+        trial = fd.TrialFunction(state.u.function_space())
         gradient = ufl.derivative(displacement.energy.total, state.s, test)
         self._coupling = Assembler(ufl.derivative(gradient, state.u, trial))
-        self._inverse = Factorisation(state.comm, 1)
+        direct = displacement.tangent.direct
+        self._inverse = Factorisation(state.comm, 1) if direct else _Iteration(state.comm)
 
     def move(self, radius: float, bounds: tuple[NDArray, NDArray]) -> Move | None:
         """Change s by at most `radius`, and u with it. None if there is nowhere to go."""
@@ -97,3 +103,23 @@ class MonolithicNewton:
             left.axpy(-length, product)
         tangent.count((count + 1) // 2)
         return dx, ds, False
+
+
+class _Iteration:
+    """Stands in for a `Factorisation`. The mass term keeps C well conditioned."""
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._ksp = PETSc.KSP().create(comm)
+        self._ksp.setType("cg")
+        self._ksp.pc.setType("jacobi")
+        self._ksp.setTolerances(rtol=_INNER_REDUCTION, atol=0)
+
+    def factorise(self, matrix: Any) -> bool:
+        self._ksp.setOperators(matrix)
+        self._x, self._b = matrix.createVecs()
+        return True
+
+    def solve(self, b: NDArray) -> NDArray:
+        self._b.array[:] = b
+        self._ksp.solve(self._b, self._x)
+        return self._x.array_r
