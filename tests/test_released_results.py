@@ -43,7 +43,8 @@ def released(file, name):
 @pytest.mark.parametrize("name", UNCHANGED)
 def test_the_released_models_keep_their_results(name):
     """Where a jump ends depends on each inexact solve, so these are the release's too."""
-    found = history(UNCHANGED[name], petsc_options={"u_pc_factor_mat_solver_type": "petsc"})
+    options = {"u_pc_factor_mat_solver_type": "petsc"}
+    found = history(UNCHANGED[name], monolithic=False, petsc_options=options)
     assert_same_table(found, released("released_histories.json", name), 1e-4)
 
 

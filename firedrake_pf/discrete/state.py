@@ -14,6 +14,8 @@ from .cells import Cells
 Values = dict[str, NDArray]
 FOUND, GIVEN, TORN = 1, 2, 3
 _CUT_FIELDS = ("is_cut", "cut_m", "cut_k")
+# Cells get their normals this many at a time, to bound the memory.
+_BATCH = 2**16
 
 
 class State:
@@ -75,9 +77,11 @@ class State:
         N = dyad(self.n.dat.data_ro)
         turned = np.flatnonzero(self.cells.touching(any_by_row(self.N.dat.data_ro != N)))
         self.N.dat.data_wo[:] = N
-        directions, gaps = self.cells.leading_pairs(self.N.dat.data_ro_with_halos, turned)
-        set_rows(self.cell_n.dat.data, turned, directions)
-        self.cell_gap.dat.data[turned] = gaps
+        dyads = self.N.dat.data_ro_with_halos
+        cell_n, cell_gap = self.cell_n.dat.data, self.cell_gap.dat.data
+        for batch in np.split(turned, range(_BATCH, len(turned), _BATCH)):
+            directions, cell_gap[batch] = self.cells.leading_pairs(dyads, batch)
+            set_rows(cell_n, batch, directions)
 
     def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int | NDArray = FOUND) -> None:
         self.is_cut.dat.data[cells] = kind

@@ -34,7 +34,7 @@ _FIRST_RADIUS, _LARGEST_RADIUS = 0.1, 0.2
 _UNDONE = 0.8
 # After a move, equilibrium can wait unless the residual is above this share of what it was.
 _BALANCED_ENOUGH = 0.25
-# What a move leaves over goes as its square, so after one this many tolerances long the end is near.
+# A move leaves little over, so after one this many tolerances long, the next sweep may be the last.
 _NEAR = 50
 
 
@@ -126,7 +126,9 @@ class TrustRegion(Extrapolation):
         if move := self._newton.move(self._radius, bounds):
             self._fallback, self._move = way_back, move
             self.enough = _BALANCED_ENOUGH * move.residual
-            self.is_near = not (move.limited or sweep.turned) and move.size < _NEAR * self._tolerance
+            self.is_near = (
+                not (move.limited or sweep.turned) and move.size < _NEAR * self._tolerance
+            )
 
     def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
         result, move = super().judge(sweep), self._move

@@ -78,11 +78,13 @@ class MonolithicNewton:
         direction, product, smoothed = (left.duplicate() for _ in range(3))
         following, weights = B.createVecLeft(), -scale / tangent.scale * free
         dx, ds, first, last = np.zeros(left.local_size), np.zeros(len(free)), 0.0, np.inf
-        for count in range(_MOST_ITERATIONS):
+        for count in range(1, _MOST_ITERATIONS + 1):
             preconditioner.apply(left, smoothed)
             square = left.dot(smoothed)
             first = first or square
-            if not 0 < _REDUCTION**2 * first < square < np.inf:
+            if count == _MOST_ITERATIONS or not 0 < _REDUCTION**2 * first < square < np.inf:
+                # About half of these iterations are the price of the coupling, not of age.
+                tangent.count(max(count // 2, 1))
                 break
             direction.aypx(square / last, smoothed)
             B.mult(direction, following)
@@ -101,7 +103,6 @@ class MonolithicNewton:
             if length == room:
                 return dx, ds, True
             left.axpy(-length, product)
-        tangent.count((count + 1) // 2)
         return dx, ds, False
 
 

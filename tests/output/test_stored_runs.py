@@ -34,7 +34,9 @@ def plate(*path, options=None, **model):
         ],
     )
     loading = pf.Loading(path, min_step=PULL / 3, max_step=PULL / 3)
-    return pf.Simulation(problem, loading, pf.Settings(refine=False, petsc_options=options or {}))
+    # Where a jump ends follows the extrapolation, and the stored steps had this one.
+    settings = pf.Settings(refine=False, monolithic=False, petsc_options=options or {})
+    return pf.Simulation(problem, loading, settings)
 
 
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT + 1))

@@ -5,6 +5,8 @@ one works on whole nodes, and keeps its factor in single precision, as a solve w
 computes in double precision, or a piece that has broken loose would make a pivot vanish.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
@@ -90,8 +92,14 @@ def _node_graph(matrix: csr_array, block: int) -> csr_array:
 def _dissection(graph: csr_array) -> NDArray:
     """An order of the nodes that keeps the factor sparse."""
     graph.sort_indices()
-    rows = *(array.astype(PETSc.IntType) for array in _indices(graph)), np.ones(graph.nnz)
-    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, rows, comm=PETSc.COMM_SELF)
+    return _order_of(*(array.astype(PETSc.IntType).tobytes() for array in _indices(graph)))
+
+
+@lru_cache(maxsize=1)  # The Hessians in u and in s have one graph.
+def _order_of(*indices: bytes) -> NDArray:
+    starts, neighbours = (np.frombuffer(array, PETSc.IntType).copy() for array in indices)
+    rows = starts, neighbours, np.ones(len(neighbours))
+    matrix = PETSc.Mat().createAIJWithArrays(len(starts) - 1, rows, comm=PETSc.COMM_SELF)
     method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
     return matrix.getOrdering(method)[0].indices.copy()
 

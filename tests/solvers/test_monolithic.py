@@ -1,0 +1,66 @@
+"""Newton's method on u and s together finds what plain alternation does, far sooner."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+from specimens import GC, RUBBER, cracked_square, damage_of, on_two_ranks, run
+
+import firedrake_pf as pf
+from firedrake_pf.solvers import tangent
+from firedrake_pf.solvers.monolithic import MonolithicNewton
+
+CLAMPED = [pf.Boundary(3, displacement={"x": 0, "y": 0})]
+SUPPORTS = {
+    "clamped": [*CLAMPED, pf.Boundary(4, displacement={"x": 0, "y": 1})],
+    "rigid": [*CLAMPED, pf.Boundary(4, rigid=True, displacement={"y": 1})],
+    "mirrored": [*CLAMPED, pf.Boundary(2, symmetry=True), pf.Boundary(4, displacement={"y": 1})],
+}
+
+
+def softened(supports, **settings):
+    """A smooth energy, close to the load at which its crack runs."""
+    fracture = pf.Fracture(GC, 0.12, crack_energy="zero")
+    cracks = [pf.Crack([[0, 0.5], [0.4, 0.5]])]
+    problem = pf.Problem(
+        fd.UnitSquareMesh(14, 14), RUBBER, fracture, boundaries=SUPPORTS[supports], cracks=cracks
+    )
+    loading = pf.Loading([0, 0.011], min_step=0.011, max_step=0.011)
+    simulation, steps = run(problem, loading, refine=False, tolerance=1e-9, **settings)
+    return np.sort(np.concatenate(simulation.comm.allgather(damage_of(simulation)))), steps[
+        -1
+    ].alternations
+
+
+@pytest.mark.parametrize(
+    ("supports", "multigrid"), [*((name, False) for name in SUPPORTS), ("clamped", True)]
+)
+def test_it_converges_fast_to_the_minimum_of_plain_alternation(supports, multigrid, monkeypatch):
+    expected, plain = softened(supports, accelerate=False)
+    mixed = softened(supports, monolithic=False)[1]
+    if multigrid:
+        monkeypatch.setitem(tangent._MOST_UNKNOWNS_FOR_DIRECT, 2, 0)
+    found, newton = softened(supports)
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+    assert newton < 0.6 * mixed and newton < plain / 3
+
+
+def test_a_running_crack_moves_by_the_radius_and_within_its_bounds(monkeypatch):
+    moves, move = [], MonolithicNewton.move
+
+    def watched(self, radius, bounds):
+        s, largest = self._state.s.dat, self._state.comm.allgather
+        before, made = s.data_ro.copy(), move(self, radius, bounds)
+        assert (bounds[0] <= s.data_ro).all() and (s.data_ro <= bounds[1]).all()
+        moves.append(max(largest(np.abs(s.data_ro - before).max())) / radius)
+        return made
+
+    monkeypatch.setattr(MonolithicNewton, "move", watched)
+    loading = pf.Loading([0, 0.016], min_step=0.008, max_step=0.008)
+    steps = run(cracked_square(), loading, refine=False)[1]
+    assert steps[-1].crack_size > 1
+    assert max(moves) == pytest.approx(1, abs=1e-9)
+
+
+def test_all_of_this_on_two_ranks():
+    others = ["-k", "not two_ranks", "-p", "no:cacheprovider"]
+    assert "passed" in on_two_ranks("-m", "pytest", __file__, *others)
