@@ -8,9 +8,9 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from scipy.spatial import KDTree
 
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.parallel import global_any
 from firedrake_pf.materials import Material
 from firedrake_pf.materials.cellwise.sampling import CellFields
@@ -65,7 +65,7 @@ def _in_cells(value: Any, cells: Cells) -> Any:
     if global_any(cells.comm, missing := np.isnan(values)):
         known = np.column_stack([cells.centroids, values])[~missing]
         known = np.vstack(cells.comm.allgather(known))
-        values[missing] = known[KDTree(known[:, :-1]).query(cells.centroids[missing])[1], -1]
+        values[missing] = known[tree_of(known[:, :-1]).query(cells.centroids[missing])[1], -1]
     return field
 
 

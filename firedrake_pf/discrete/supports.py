@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
+from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.problem.boundaries import Boundary
 from firedrake_pf.problem.prescribed import Prescribed
 
@@ -51,5 +51,5 @@ class Supports:
 
 
 def _within(distance: float, place: Place, cells: Cells) -> NDArray:
-    grip = KDTree(np.concatenate(cells.comm.allgather(cells.owned_points[place.nodes])))
+    grip = tree_of(np.concatenate(cells.comm.allgather(cells.owned_points[place.nodes])))
     return place.nodes | (grip.query(cells.owned_points)[0] <= distance * (1 + 1e-9))

@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
+from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.discrete.state import State
 
 _BROKEN = 0.8
@@ -22,9 +22,9 @@ def points_ahead(state: State, s_before: NDArray, length: float) -> NDArray:
         for s in (state.s.dat.data_ro, s_before)
     )
     # A crack that is new altogether has come infinitely far.
-    come = KDTree(before).query(now)[0] / length
+    come = tree_of(before).query(now)[0] / length
     moved, steps = now[come > 1], np.arange(1, _FURTHEST[state.dim] + 1)
-    around = KDTree(now).query_ball_point(moved, _AROUND * length)
+    around = tree_of(now).query_ball_point(moved, _AROUND * length)
     lead = moved - np.reshape([now[near].mean(0) for near in around], moved.shape)
     size = np.linalg.norm(lead, axis=1)
     tips, counts = np.nonzero(

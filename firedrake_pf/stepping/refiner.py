@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from firedrake_pf.core.errors import ConvergenceError, InputError
+from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
 from firedrake_pf.discrete.cells import Cells
 from firedrake_pf.discrete.given_field import GivenField
@@ -119,5 +119,5 @@ class Refiner:
 
 
 def _distance_from(points: NDArray) -> Callable[[NDArray], NDArray]:
-    tree = KDTree(points)
+    tree = tree_of(points)
     return lambda x: tree.query(x)[0]

@@ -20,11 +20,11 @@ from path_specimens import (
     square,
     strip_toughness,
 )
-from scipy.spatial import KDTree
 from scipy.spatial.distance import directed_hausdorff
 from specimens import forces, grips, on_two_ranks, run
 
 import firedrake_pf as pf
+from firedrake_pf.core.neighbours import tree_of
 
 pytestmark = pytest.mark.verify
 MESH_IDS = ["conforming", "cut_across"]
@@ -101,7 +101,7 @@ def test_a_closed_flaw_grows_wings(degrees, load, conforming):
         print(f"a wing of {wing[:, 1].max() / LENGTH:.0f}ε ends {lean:.0f}° from the load")
         assert wing[:, 1].max() > 6 * LENGTH and abs(lean) < 15
         # A shear band would prolong the flaw.
-        assert KDTree(side * points).query(tip * (1 + 6 * LENGTH / 0.14))[0] > 2 * LENGTH
+        assert tree_of(side * points).query(tip * (1 + 6 * LENGTH / 0.14))[0] > 2 * LENGTH
 
 
 CLOSED = {"constant_displacement": {"y": -0.001}}
@@ -114,7 +114,7 @@ def test_a_symmetric_plate_breaks_straight_then_closes_and_slides(conforming):
     simulation, _ = run(problem, [0, 0.012])
     points = broken_points(simulation)
     # The broken band is one or two cells thick: its middle is the crack.
-    near = KDTree(points[:, :1]).query_ball_point(points[:, :1], LENGTH)
+    near = tree_of(points[:, :1]).query_ball_point(points[:, :1], LENGTH)
     stray = max(abs(points[others, 1].mean()) for others in near) / LENGTH
 
     def share(axis, **top):

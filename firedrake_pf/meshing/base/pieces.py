@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.spatial import KDTree
+
+from firedrake_pf.core.neighbours import tree_of
 
 from .info import Group, Pieces
 from .simplices import row_keys
@@ -57,7 +58,7 @@ def points_on(corners: NDArray, points: NDArray, tolerance: float) -> tuple[NDAr
         return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
     middles = corners.mean(1)
     radii = np.linalg.norm(corners - middles[:, None], axis=2).max(1)
-    near = KDTree(points).query_ball_point(middles, (1 + _ON_PIECE) * radii + tolerance)
+    near = tree_of(points).query_ball_point(middles, (1 + _ON_PIECE) * radii + tolerance)
     simplex = np.arange(len(corners)).repeat([len(some) for some in near])
     point = np.concatenate(near).astype(int)
     if corners.shape[1] == 1 or not len(point):
