@@ -19,7 +19,8 @@ class Settings:
         The limits on the force residual and on the normals follow from it.
     max_alternations: the most alternations in one load step.
     accelerate: extrapolate the alternation, and solve its inner problems inexactly.
-    monolithic: extrapolate by Newton's method on u and |d| together, where the model allows it.
+    monolithic: extrapolate by Newton's method on u and |d| together. Left unset, it is true
+        wherever that is possible, except under the stress rule.
     refine: refine the mesh where cracks are about to grow, down to cells of size `crack_size`.
     crack_size: by default half the regularisation length.
     max_cells: refinement beyond this many cells is an error.
@@ -30,7 +31,7 @@ class Settings:
     tolerance: float = 1e-4
     max_alternations: int = 5000
     accelerate: bool = True
-    monolithic: bool = True
+    monolithic: bool | None = None
     refine: bool = True
     crack_size: float | None = None
     max_cells: int = MAX_CELLS
@@ -41,6 +42,8 @@ class Settings:
             raise InputError("tolerance must be at most 0.01, for example 1e-4.")
         positive("max_alternations", self.max_alternations)
         positive("max_cells", self.max_cells)
+        if self.monolithic and not self.accelerate:
+            raise InputError("monolithic is a way to accelerate, so it needs accelerate = true.")
         if self.crack_size is not None:
             positive("crack_size", self.crack_size)
 

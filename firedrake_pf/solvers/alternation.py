@@ -115,9 +115,11 @@ class Alternation:
         )
 
     def _extrapolation(self, control: Control | None) -> Extrapolation:
-        """Newton's method needs the damage's exact Hessian, and a fixed load."""
-        suitable = self.damage.is_quadratic and not control
-        if suitable and self.settings.monolithic and self.settings.accelerate:
+        monolithic = self.settings.monolithic
+        if monolithic is None:
+            # The stress rule's toughness and paths count on momentum to pass cells that pin a tip.
+            monolithic = self.settings.accelerate and not self.fracture.by_stress
+        if monolithic and self.damage.is_quadratic and not control:
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Extrapolation(self.energy, control.loader if control else None)
 

@@ -1,9 +1,20 @@
 """Newton's method on u and s together finds what plain alternation does, far sooner."""
 
+from dataclasses import replace
+
 import firedrake as fd
 import numpy as np
 import pytest
-from specimens import GC, RUBBER, cracked_square, damage_of, on_two_ranks, run
+from specimens import (
+    GC,
+    RUBBER,
+    assert_same_table,
+    cracked_square,
+    damage_of,
+    on_two_ranks,
+    run,
+    table,
+)
 
 import firedrake_pf as pf
 from firedrake_pf.solvers import tangent
@@ -56,9 +67,33 @@ def test_a_running_crack_moves_by_the_radius_and_within_its_bounds(monkeypatch):
 
     monkeypatch.setattr(MonolithicNewton, "move", watched)
     loading = pf.Loading([0, 0.016], min_step=0.008, max_step=0.008)
-    steps = run(cracked_square(), loading, refine=False)[1]
+    steps = run(cracked_square(), loading, refine=False, monolithic=True)[1]
     assert steps[-1].crack_size > 1
     assert max(moves) == pytest.approx(1, abs=1e-9)
+
+
+def test_the_stress_rule_takes_it_only_if_asked_and_ends_alike():
+    loading = pf.Loading([0, 0.02], min_step=0.002, max_step=0.002)
+    unset, without, asked = (
+        run(cracked_square(), loading, refine=False, monolithic=choice)[1]
+        for choice in (None, False, True)
+    )
+    assert_same_table(table(asked), table(without), 0.01)
+    work = [sum(step.alternations for step in steps) for steps in (unset, without, asked)]
+    assert work[2] < 0.8 * min(work[:2])
+
+
+def test_what_it_cannot_do_is_refused_by_name():
+    plain, pull, chosen = cracked_square(), pf.Loading([0, 0.01]), pf.Settings(monolithic=True)
+    for name, problem, loading in (
+        ("control", plain, pf.Loading([0, 0.1], control="crack_size")),
+        ("tensile_strength", cracked_square(tensile_strength=0.01), pull),
+        ("incompressible", replace(plain, material=pf.NeoHookean(E=1.0, nu=0.499)), pull),
+    ):
+        with pytest.raises(pf.InputError, match=f"monolithic.*{name}"):
+            pf.Simulation(problem, loading, chosen)
+    with pytest.raises(pf.InputError, match="accelerate"):
+        pf.Settings(monolithic=True, accelerate=False)
 
 
 def test_all_of_this_on_two_ranks():
