@@ -118,7 +118,9 @@ class Alternation:
         monolithic = self.settings.monolithic
         if monolithic is None:
             # The stress rule's toughness and paths count on momentum to pass cells that pin a tip.
-            monolithic = self.settings.accelerate and not self.fracture.by_stress
+            # In 3D, Newton's method ends a jump further from where the 2D run does.
+            suited = self.state.dim == 2 and not self.fracture.by_stress
+            monolithic = self.settings.accelerate and suited
         if monolithic and self.damage.is_quadratic and not control:
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Extrapolation(self.energy, control.loader if control else None)
