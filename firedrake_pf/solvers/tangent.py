@@ -23,14 +23,15 @@ _MOST_UNKNOWNS_TO_REPEAT = {2: 100_000, 3: 40_000}
 # Beyond this, UMFPACK's dense blocks beat PETSc's Cholesky factorisation.
 _MOST_UNKNOWNS_FOR_CHOLESKY = 60_000
 # In 3D, smoothed aggregates take longer to build than they save. The threshold keeps an aggregate
-# from spanning a crack. One of too few nodes makes the coarse matrix singular, which MUMPS detects.
+# from spanning a crack. One of too few nodes makes the coarse matrix singular, so MUMPS raises
+# small pivots. It does not look for null ones in a matrix that is declared positive definite.
 _PLAIN_AGGREGATION = {
     "pc_gamg_agg_nsmooths": 0,
     "pc_gamg_threshold": 0.03,
     "pc_gamg_coarse_eq_limit": 12_000,
     "mg_coarse_pc_type": "cholesky",
     "mg_coarse_pc_factor_mat_solver_type": "mumps",
-    "mg_coarse_mat_mumps_icntl_24": 1,
+    "mg_coarse_mat_mumps_cntl_4": 1e-10,
 }
 # CG's limits: with a new preconditioner, with a kept factorisation, and with a kept multigrid.
 _FRESH_ITERATIONS, _KEPT_DIRECT_ITERATIONS, _KEPT_MULTIGRID_ITERATIONS = 2000, 30, 100

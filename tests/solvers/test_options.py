@@ -2,12 +2,22 @@
 
 import re
 
+import firedrake as fd
 import numpy as np
 import pytest
 import studies
 from case_helpers import ROOT
 from firedrake.petsc import PETSc
-from specimens import assert_same_table, cracked_square, forces, on_two_ranks, points_of, run, table
+from specimens import (
+    RUBBER,
+    assert_same_table,
+    cracked_square,
+    forces,
+    on_two_ranks,
+    points_of,
+    run,
+    table,
+)
 
 import firedrake_pf as pf
 from firedrake_pf.solvers import tangent
@@ -60,6 +70,24 @@ def test_the_multigrid_of_large_3d_problems_agrees_with_a_factorisation(monkeypa
     np.testing.assert_allclose(solved("gamg"), direct, rtol=1e-3, atol=1e-15)
 
 
+def test_multigrid_with_a_singular_coarse_matrix_agrees_with_a_factorisation(monkeypatch):
+    """Small aggregates have fewer unknowns than a rigid body has motions."""
+    problem = pf.Problem(
+        fd.UnitCubeMesh(6, 6, 6),
+        RUBBER,
+        pf.Fracture(1.0, 0.5),
+        boundaries=[
+            pf.Boundary(3, displacement={"x": 0, "y": 0, "z": 0}),
+            pf.Boundary(4, displacement={"y": 1}),
+        ],
+    )
+    direct = run(problem, ONE_STEP, refine=False)[1]
+    monkeypatch.setitem(tangent._MOST_UNKNOWNS_FOR_DIRECT, 3, 0)
+    small = {"u_pc_gamg_aggressive_coarsening": 0}
+    multigrid = run(problem, ONE_STEP, refine=False, petsc_options=small)[1]
+    assert multigrid[-1].elastic_energy == pytest.approx(direct[-1].elastic_energy, rel=1e-6)
+
+
 def test_the_factorisation_that_ranks_share_agrees_with_ours(monkeypatch):
     ours = solve()[1]
     monkeypatch.setitem(tangent._MOST_UNKNOWNS_TO_REPEAT, 2, 0)
@@ -69,7 +97,9 @@ def test_the_factorisation_that_ranks_share_agrees_with_ours(monkeypatch):
     np.testing.assert_allclose(forces(ours), forces(theirs), rtol=1e-4, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["ranks_share", pytest.param("3d", marks=pytest.mark.verify)])
+@pytest.mark.parametrize(
+    "name", ["ranks_share", "singular", pytest.param("3d", marks=pytest.mark.verify)]
+)
 def test_on_two_ranks(name):
     chosen = ["-k", f"{name} and agrees", "-p", "no:cacheprovider"]
     assert "1 passed" in on_two_ranks("-m", "pytest", __file__, *chosen)
