@@ -6,14 +6,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
 from firedrake_pf.meshing import attach_info, mesh_info
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.loading import Loading
 from firedrake_pf.problem.settings import Settings
+from firedrake_pf.solvers import monolithic
 from firedrake_pf.solvers.options import silence_report_at_exit, unused_options
-from firedrake_pf.stepping.body import Body
 from firedrake_pf.stepping.cautions import Cautions
 from firedrake_pf.stepping.increment import Increment, Listener
 from firedrake_pf.stepping.loop import advance, begin
@@ -37,7 +36,7 @@ class Simulation:
         self.comm = self.mesh.comm
         self._steering = None
         if self.settings.monolithic:
-            _require_monolithic(self._body, loading)
+            monolithic.require_possible(self._body.energy, bool(loading.control))
         if loading.control:
             self._steering = Steering(loading.control, self._body, self.settings.tolerance)
         else:
@@ -129,16 +128,3 @@ class Simulation:
                 f"nothing used the PETSc options {' '.join(unused)}. Check their spelling and "
                 "their prefix: -u_, -d_ or -n_.",
             )
-
-
-def _require_monolithic(body: Body, loading: Loading) -> None:
-    """Newton's method on u and s needs the damage's exact Hessian, and a fixed load."""
-    obstacles = {
-        "a control": loading.control,
-        "a tensile_strength": body.strength,
-        "a nearly incompressible material": body.energy.pressures,
-    }
-    if found := [name for name, present in obstacles.items() if present]:
-        raise InputError(
-            f"monolithic = true does not work with {' or '.join(found)}: leave it out."
-        )

@@ -1,12 +1,12 @@
 """Extrapolates the alternation, seen as a fixed-point iteration on s."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
@@ -56,7 +56,7 @@ class _Fallback(NamedTuple):
     load: float
 
 
-class Extrapolation:
+class Extrapolation(ABC):
     """Moves s ahead between sweeps, and takes a move back unless the next sweep ends lower.
 
     Under a control each sweep has another load, so energies cannot be compared. Then a move is
@@ -71,16 +71,11 @@ class Extrapolation:
         self.restart()
 
     def restart(self) -> None:
-        self._accelerator = _Accelerator(self._state.comm)
         self._fallback: _Fallback | None = None
 
+    @abstractmethod
     def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
-        state = self._state
-        guess = self._accelerator.guess(sweep.before, state.s.dat.data_ro.copy())
-        if guess is not None:
-            self._fallback = self._way_back(sweep)
-            # Only a starting point: the damage that is accepted always comes from the VI.
-            state.s.dat.data_wo[:] = np.clip(guess, *bounds)
+        """Move the state ahead within the bounds of s, if there is a good guess."""
 
     def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
         """The result of a sweep, or None if it showed that the last leap did not pay."""
@@ -145,16 +140,23 @@ class TrustRegion(Extrapolation):
         return result
 
 
-class _Accelerator:
+class Momentum(Extrapolation):
     """Anderson mixing where it fits and points downhill. While a crack runs, mixing would seek
     the unstable state behind it, so momentum carries the crack on instead."""
 
-    def __init__(self, comm: MPI.Comm) -> None:
-        self.comm = comm
-        self._mixing = Mixing(comm)
-        self._streak = 0
+    def restart(self) -> None:
+        super().restart()
+        self._mixing, self._streak = Mixing(self._state.comm), 0
 
-    def guess(self, before: NDArray, after: NDArray) -> NDArray | None:
+    def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+        state = self._state
+        guess = self._guess(sweep.before, state.s.dat.data_ro.copy())
+        if guess is not None:
+            self._fallback = self._way_back(sweep)
+            # Only a starting point: the damage that is accepted always comes from the VI.
+            state.s.dat.data_wo[:] = np.clip(guess, *bounds)
+
+    def _guess(self, before: NDArray, after: NDArray) -> NDArray | None:
         """A better start for the next alternation than `after`, if the history offers one."""
         update, mixing = after - before, self._mixing
         mixing.add(after, update)
@@ -170,9 +172,8 @@ class _Accelerator:
             (mixed, update),
             (motion, update),
         ]
-        size, earlier_size, misfit, mixing_descent, momentum_descent = self.comm.allreduce(
-            np.array([a @ b for a, b in pairs])
-        )
+        products = self._state.comm.allreduce(np.array([a @ b for a, b in pairs]))
+        size, earlier_size, misfit, mixing_descent, momentum_descent = products
         if mixing_descent > 0 and misfit < _LARGEST_MISFIT * size:
             return after + mixed
         if size < _FAST_DECAY * earlier_size or momentum_descent < 0:

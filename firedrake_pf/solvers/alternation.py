@@ -16,13 +16,13 @@ from firedrake_pf.discrete.supports import Supports
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
-from .acceleration import Extrapolation, Sweep, TrustRegion
+from .acceleration import Extrapolation, Momentum, Sweep, TrustRegion
 from .contact import CoulombSolver
 from .control import Control
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .irreversibility import held_normals, raise_bounds
-from .monolithic import MonolithicNewton
+from .monolithic import MonolithicNewton, obstacles
 from .normal import NormalSolver
 from .profile import ProfileSolver
 
@@ -121,9 +121,9 @@ class Alternation:
             # In 3D, Newton's method ends a jump further from where the 2D run does.
             suited = self.state.dim == 2 and not self.fracture.by_stress
             monolithic = self.settings.accelerate and suited
-        if monolithic and self.damage.is_quadratic and not control:
+        if monolithic and not obstacles(self.energy, control is not None):
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
-        return Extrapolation(self.energy, control.loader if control else None)
+        return Momentum(self.energy, control.loader if control else None)
 
     @cached_property
     def _newton(self) -> MonolithicNewton:

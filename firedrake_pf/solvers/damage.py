@@ -44,7 +44,7 @@ class DamageSolver:
         )
         self.snes, self.options = self._bounded.snes, self._bounded.options
         self.last_hessian = self._bounded.last_hessian
-        self.is_quadratic = not (strength or energy.pressures)
+        self._is_quadratic = not (strength or energy.pressures)
 
     def bounds(self) -> tuple[NDArray, NDArray]:
         low = np.maximum(self.state.s_low.dat.data_ro, self.state.profile.dat.data_ro)
@@ -61,7 +61,7 @@ class DamageSolver:
     def solve(self) -> bool:
         """True if s is within the tolerance of its minimiser."""
         s, bounds = self.state.s.dat, self.bounds()
-        if self.is_quadratic:
+        if self._is_quadratic:
             solution, settled = self._bounded.solve(s.data_ro, *bounds)
             s.data_wo[:] = solution
             return settled

@@ -9,8 +9,10 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
 from firedrake_pf.discrete.assembly import Assembler, eliminate
+from firedrake_pf.discrete.functional import Energy
 
 from .damage import DamageSolver
 from .direct import Factorisation
@@ -22,6 +24,23 @@ _REDUCTION, _MOST_ITERATIONS = 0.07, 20
 _INNER_REDUCTION = 1e-3
 # Nearer than this to a bound, s is held there.
 _AT_BOUND = 1e-9
+
+
+def obstacles(energy: Energy, controlled: bool) -> list[str]:
+    """The method needs the damage's exact Hessian, and a fixed load."""
+    present = {
+        "a control": controlled,
+        "a tensile_strength": energy.cohesive,
+        "a nearly incompressible material": energy.pressures,
+    }
+    return [name for name in present if present[name]]
+
+
+def require_possible(energy: Energy, controlled: bool) -> None:
+    if found := obstacles(energy, controlled):
+        raise InputError(
+            f"monolithic = true does not work with {' or '.join(found)}: leave it out."
+        )
 
 
 class Move(NamedTuple):

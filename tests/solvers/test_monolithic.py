@@ -28,6 +28,10 @@ SUPPORTS = {
 }
 
 
+def sorted_damage(simulation):
+    return np.sort(np.concatenate(simulation.comm.allgather(damage_of(simulation))))
+
+
 def softened(supports, **settings):
     """A smooth energy, close to the load at which its crack runs."""
     fracture = pf.Fracture(GC, 0.12, crack_energy="zero")
@@ -37,9 +41,7 @@ def softened(supports, **settings):
     )
     loading = pf.Loading([0, 0.011], min_step=0.011, max_step=0.011)
     simulation, steps = run(problem, loading, refine=False, tolerance=1e-9, **settings)
-    return np.sort(np.concatenate(simulation.comm.allgather(damage_of(simulation)))), steps[
-        -1
-    ].alternations
+    return sorted_damage(simulation), steps[-1].alternations
 
 
 @pytest.mark.parametrize(
@@ -53,6 +55,24 @@ def test_it_converges_fast_to_the_minimum_of_plain_alternation(supports, multigr
     found, newton = softened(supports)
     np.testing.assert_allclose(found, expected, atol=1e-6)
     assert newton < 0.6 * mixed and newton < plain / 3
+
+
+def test_it_does_so_in_3d_if_asked():
+    grips = [
+        pf.Boundary(3, displacement={"x": 0, "y": 0, "z": 0}),
+        pf.Boundary(4, displacement={"y": 1}),
+    ]
+    # A front that slants makes the fields vary through the thickness.
+    crack = pf.Crack([[0, 0.5, 0], [0.45, 0.5, 0], [0.25, 0.5, 0.3], [0, 0.5, 0.3]])
+    mesh, fracture = fd.BoxMesh(10, 10, 3, 1, 1, 0.3), pf.Fracture(GC, 0.2, crack_energy="zero")
+    problem = pf.Problem(mesh, RUBBER, fracture, boundaries=grips, cracks=[crack])
+    loading = pf.Loading([0, 0.01], min_step=0.01, max_step=0.01)
+    (expected, plain), (found, newton) = (
+        run(problem, loading, refine=False, tolerance=1e-9, **choice)
+        for choice in ({"accelerate": False}, {"monolithic": True})
+    )
+    np.testing.assert_allclose(sorted_damage(found), sorted_damage(expected), atol=1e-6)
+    assert newton[-1].alternations < plain[-1].alternations / 3
 
 
 def test_a_running_crack_moves_by_the_radius_and_within_its_bounds(monkeypatch):
