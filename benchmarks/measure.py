@@ -21,9 +21,10 @@ FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
 
 
 def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
-    if study == "shear":
+    if study.startswith("shear"):
         size = studies.LENGTH / 2 if variant == "uniform" else 0.05
-        problem, loading = studies.cyclic_shear(size, **studies.PAPERS_MODEL)
+        model = studies.PAPERS_MODEL if study == "shear" else {}
+        problem, loading = studies.cyclic_shear(size, **model)
     elif study == "slab":
         problem, loading = studies.cracked_slab(
             3, studies.SLAB_LENGTH, 0.008, **studies.PAPERS_MODEL
@@ -36,7 +37,7 @@ def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
     settings, largest = pf.Settings(), np.abs(loading.path).max()
     if variant == "tight":
         settings = pf.Settings(
-            tolerance=1e-5 if study in ("shear", "slab") else 1e-6, max_alternations=50_000
+            tolerance=1e-6 if study in ("tension", "notched") else 1e-5, max_alternations=50_000
         )
         loading = replace(loading, max_step=largest / 40, min_step=largest / 640)
     elif variant == "fixed":

@@ -2,9 +2,9 @@
 
 tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
 given. shear runs beside a uniformly fine mesh. cure runs beside the plain discretisation. scale is
-a 3D block of two sizes, on one rank and two; it runs only if named. All these use the paper's
-model. cavity is the demo, which runs with the default model and with the paper's. slab is a 3D
-crack that grows through its specimen. first is a run with nothing compiled, to its first step.
+a 3D block of two sizes, on one rank and two; it runs only if named. slab is a 3D crack that grows
+through its specimen. All these use the paper's model, and shear-default is shear with the default
+model. cavity is the demo, with each model. first is a run with nothing compiled, to its first step.
 All but cure and scale also run the baseline, which is an earlier commit.
 """
 
@@ -22,7 +22,13 @@ from typing import Any
 from scipy.spatial.distance import directed_hausdorff
 
 HERE = Path(__file__).parent
-BESIDE = {"tension": ["fixed"], "notched": ["fixed"], "shear": ["uniform"], "slab": []}
+BESIDE = {
+    "tension": ["fixed"],
+    "notched": ["fixed"],
+    "shear": ["uniform"],
+    "shear-default": ["uniform"],
+    "slab": [],
+}
 STUDIES = [*BESIDE, "cavity", "cure", "first", "scale"]
 RELEASE = "3f3c185"
 CACHES = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
@@ -95,7 +101,7 @@ def cavity(baseline: Path | None) -> None:
             return [seconds_of(command, tree) for _ in range(2)][-1]
 
     default, paper = second_run(HERE.parent), second_run(HERE.parent, "--paper")
-    print(f"\ncavity: {default:.1f} s, which is {default / paper:.2f}× the paper's model's time")
+    print(f"\ncavity: {default:.1f} s, and {paper:.1f} s with the paper's model")
     if baseline:
         print(against(default, second_run(baseline)))
 

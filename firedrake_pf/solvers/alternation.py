@@ -118,7 +118,7 @@ class Alternation:
         monolithic = self.settings.monolithic
         if monolithic is None:
             # The stress rule's toughness and paths count on momentum to pass cells that pin a tip.
-            # In 3D, Newton's method ends a jump further from where the 2D run does.
+            # In 3D, Newton's method tilts a jump's normals less than the 2D run of a slab does.
             suited = self.state.dim == 2 and not self.fracture.by_stress
             monolithic = self.settings.accelerate and suited
         if monolithic and not obstacles(self.energy, control is not None):
