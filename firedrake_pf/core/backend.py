@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import petsctools
 from firedrake.assemble import get_assembler
 from firedrake.checkpointing import CheckpointFile
 from firedrake.interpolation import get_interpolator
@@ -68,6 +69,10 @@ def library(key: Hashable, source: Callable[[], str], flags: tuple[str, ...], co
 
 
 def compiled(source: str, flags: tuple[str, ...], comm: Any) -> Any:
+    # PyOP2 would start the compiler twice for each library, to ask what it is. Choosing it once
+    # needs all ranks, which `comm` may not have.
+    if compilation._compiler is None and PETSc.COMM_WORLD.size == 1:
+        compilation.set_default_compiler(petsctools.get_petscvariables()["CC"])
     return compilation.load(source, "c", flags, ("-lm",), comm=comm)
 
 

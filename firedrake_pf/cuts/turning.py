@@ -24,8 +24,10 @@ def turn_cuts(state: State, n: NDArray, turned: NDArray) -> None:
 def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, reach: float) -> NDArray:
     """Nodal means of a tensor, diffused `reach` cells along the cut. `sums` are weighted."""
     cells = state.cells
-    total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)[:, None, None]
+    # In full, as NumPy is slow to broadcast over short axes.
+    weights = weights[:, None, None] * np.ones(sums.shape[1:])
+    total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)
     for _ in range(round(tuning.ROUNDS_OF_SMOOTHING * reach**2) + 1):
         means = cells.sum_corners(sums[:, None], cut) / total
-        sums = weights[:, None, None] * cells.mean(cells.with_halos(means), cut)
+        sums = weights * cells.mean(cells.with_halos(means), cut)
     return means
