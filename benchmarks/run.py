@@ -134,7 +134,8 @@ def cure() -> None:
 
 
 def scale(largest: float) -> None:
-    measure("block", largest / 30, "start")
+    for ranks in (1, 2):  # Only to compile.
+        measure("block", largest / 30, "start", ranks=ranks)
     print("\nunknowns  ranks  s / alternation     GB  seconds  alternations  broken nodes by step")
     runs = []
     for share, ranks, extent in ((0.1, 1, "start"), (1, 1, "start"), (1, 2, "whole")):

@@ -17,6 +17,8 @@ _SET_BY_LAUNCHERS = ("OMPI_COMM_WORLD_", "PMI_", "PMIX_", "SLURM_")
 
 
 def _start() -> None:
+    # With threads, Scotch shares a mesh among the ranks differently in each run.
+    os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
     flags = [i for i, word in enumerate(sys.argv) if word.startswith("-options_file")]
     files = [] if "petsc4py.PETSc" in sys.modules else [sys.argv[i + 1 : i + 2] for i in flags]
     for name in ("".join(file) for file in files):
