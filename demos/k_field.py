@@ -30,7 +30,9 @@ class Kink(NamedTuple):
     picture: Any
 
 
-def tip(psi: float, tilt: float = 0, conforming: bool = True, **fracture: Any) -> pf.Problem:
+def tip(
+    psi: float, tilt: float = 0, conforming: bool = True, seed: int = 0, **fracture: Any
+) -> pf.Problem:
     """The square [−1, 1]², cracked up to its centre in the direction `tilt`, in degrees."""
     ahead = _axes(tilt)[:, 0]
     cracks = [pf.Crack([-ahead / np.abs(ahead).max(), [0, 0]])]
@@ -40,7 +42,7 @@ def tip(psi: float, tilt: float = 0, conforming: bool = True, **fracture: Any) -
         size=0.1,
         cracks=cracks if conforming else [],
         crack_size=LENGTH / 2,
-        zones=[pf.Zone([-12 * LENGTH] * 2, [12 * LENGTH] * 2, LENGTH / 2)],
+        seed=seed,
     )
     sides = ["left", "right", "bottom", "top"]
     outline = pf.Boundary(sides, name="outline", displacement=williams(psi, tilt))
@@ -66,9 +68,10 @@ def williams(psi: float, tilt: float) -> Callable[[Any, Any], Any]:
     return displacement
 
 
-def grow(problem: pf.Problem, tilt: float = 0) -> Kink:
+def grow(problem: pf.Problem, tilt: float = 0, **settings: Any) -> Kink:
     """Raise K in steps of 1% until the new crack is 10ε long."""
-    simulation = pf.Simulation(problem, pf.Loading([0.68, 2], min_step=0.01, max_step=0.01))
+    loading = pf.Loading([0.68, 2], min_step=0.01, max_step=0.01)
+    simulation = pf.Simulation(problem, loading, pf.Settings(**settings))
     onset = None
     for step in simulation.steps():
         points = simulation.mesh.coordinates.dat.data_ro

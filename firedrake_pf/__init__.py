@@ -5,6 +5,7 @@ from .core import startup  # noqa: F401  It must come before all that imports Fi
 # isort: split
 from . import analysis
 from .case import load_case
+from .convergence import converge
 from .core.errors import ConvergenceError, InputError, StudyWarning
 from .materials import Hyperelastic, LinearElastic, MooneyRivlin, NeoHookean, PEnergy, PQEnergy
 from .meshing import Hole, Region, Zone, box, disc, polygon, read_mesh, rectangle
@@ -44,6 +45,7 @@ __all__ = [
     "Zone",
     "analysis",
     "box",
+    "converge",
     "disc",
     "load_case",
     "plotting",

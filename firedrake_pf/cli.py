@@ -1,4 +1,4 @@
-"""The command line: run, check and plot."""
+"""The command line: run, check, plot and converge."""
 
 import argparse
 import io
@@ -14,6 +14,7 @@ from firedrake import COMM_WORLD, PETSc
 from tqdm import tqdm
 
 from firedrake_pf.case import building
+from firedrake_pf.convergence import converge
 from firedrake_pf.core.checks import finite, suggestion
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import on_root, warn
@@ -94,6 +95,11 @@ def _plot(arguments: argparse.Namespace) -> None:
     _say("\n".join(f"Drew {path}" for path in drawn))
 
 
+def _converge(arguments: argparse.Namespace) -> None:
+    options = {key: getattr(arguments, key) for key in ("resume", "overwrite", "jobs")}
+    converge(arguments.case, arguments.out, **options)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
@@ -116,15 +122,11 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="firedrake-pf", description="Phase-field fracture from a case file.", epilog=_EPILOGUE
     )
-    commands = parser.add_subparsers(required=True, metavar="run|check|plot")
+    commands = parser.add_subparsers(required=True, metavar="run|check|plot|converge")
 
     run = commands.add_parser("run", help="solve a case", epilog=_EPILOGUE)
     run.set_defaults(command=_run)
-    run.add_argument("case", type=Path, help="the case file")
-    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for results")
-    earlier = run.add_mutually_exclusive_group()
-    earlier.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
-    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    _add_case_and_folder(run)
     run.add_argument(
         "--fields-every", type=int, default=1, metavar="N", help="write fields every N steps"
     )
@@ -154,7 +156,22 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--y", metavar="COLUMN", help="the history's column up the load curve")
     plot.add_argument("--factor", type=float, default=1.0, metavar="F", help="multiply y by F")
     plot.add_argument("--measured", type=Path, metavar="CSV", help="a curve to lay over it")
+
+    repeat = commands.add_parser(
+        "converge", help="repeat a case on other meshes and steps, and compare", epilog=_EPILOGUE
+    )
+    repeat.set_defaults(command=_converge)
+    _add_case_and_folder(repeat)
+    repeat.add_argument("--jobs", type=int, metavar="N", help="runs at a time; by default, cores")
     return parser
+
+
+def _add_case_and_folder(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, help="the case file")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for results")
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
+    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
 
 
 def _split(argv: Sequence[str]) -> tuple[list[str], dict[str, str | None]]:

@@ -31,7 +31,7 @@ class Simulation:
     ) -> None:
         self.problem, self.loading, self.settings = problem, loading, settings or Settings()
         silence_report_at_exit()
-        self._refiner = Refiner(problem.fracture.length, self.settings, problem.fracture.frozen)
+        self._refiner = Refiner(problem, self.settings)
         self._body = initial_body(problem, self.settings, self._refiner)
         self.comm = self.mesh.comm
         self._steering = None

@@ -42,6 +42,8 @@ from .tables import (
 _BODY_FORCES = ("body_force", "constant_body_force")
 _PRESSURES = ("pressure", "constant_pressure")
 _CRACK_PRESSURES = ("crack_pressure", "constant_crack_pressure")
+# Both the mesher and the solver read these keys of [mesh].
+_SHARED = ("crack_size", "max_cells", "seed")
 
 CASE_KEYS = {
     "mesh": TABLE,
@@ -96,15 +98,19 @@ def read(path: str | os.PathLike[str]) -> str:
 
 def build(text: str, path: str | os.PathLike[str]) -> Simulation:
     with within(os.fspath(path)):
-        case = checked(reading.parse(text), CASE_KEYS)
-        for name in ("mesh", "material", "fracture", "boundary", "load"):
-            if not case.get(name):
-                brackets = "[[boundary]]" if name == "boundary" else f"[{name}]"
-                raise InputError(f"the table {brackets} is missing or empty: add it.")
-        return _simulation(case, Path(path).parent)
+        return Simulation(*described(tables_in(text), Path(path).parent))
 
 
-def _simulation(case: Table, folder: Path) -> Simulation:
+def tables_in(text: str) -> Table:
+    case = checked(reading.parse(text), CASE_KEYS)
+    for name in ("mesh", "material", "fracture", "boundary", "load"):
+        if not case.get(name):
+            brackets = "[[boundary]]" if name == "boundary" else f"[{name}]"
+            raise InputError(f"the table {brackets} is missing or empty: add it.")
+    return case
+
+
+def described(case: Table, folder: Path) -> tuple[Problem, Loading, Settings]:
     # Whatever can be checked without the mesh comes first, since meshing takes time.
     material = materials.build(case["material"])
     cracks = each("crack", case.get("crack", []), _crack)
@@ -125,7 +131,7 @@ def _simulation(case: Table, folder: Path) -> Simulation:
         options = {key: formulas.prescribed(key, load[key]) for key in _BODY_FORCES if key in load}
     with within("[mesh]"):
         geometry = meshes.with_defaults(case["mesh"], fracture.length)
-        shared = {key: geometry[key] for key in ("crack_size", "max_cells") if key in geometry}
+        shared = {key: geometry[key] for key in _SHARED if key in geometry}
         Settings(**shared)
     with within("[solver]"):
         settings = construct(Settings, shared | checked(case.get("solver", {}), KEYS["solver"]))
@@ -140,7 +146,7 @@ def _simulation(case: Table, folder: Path) -> Simulation:
     boundaries = each("boundary", case["boundary"], lambda table: _boundary(table, mesh))
     options["gauges"] = gauges
     problem = Problem(mesh, material, fracture, boundaries=boundaries, cracks=cracks, **options)
-    return Simulation(problem, loading, settings)
+    return problem, loading, settings
 
 
 def _crack(table: Table) -> Crack:

@@ -30,6 +30,7 @@ KEYS = {
     "size": NUMBER,
     "crack_size": NUMBER,
     "max_cells": WHOLE,
+    "seed": WHOLE,
     "hole": TABLES,
     "region": TABLES,
     "zone": TABLES,
@@ -77,11 +78,12 @@ def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path) 
             max_cells=max_cells,
             tags=values.get("tags", ()),
             tag_files=tag_files,
+            seed=values.get("seed", 0),
         )
     generate, arguments, _ = _shape(values)
     return generate(
         *arguments,
-        **{key: values[key] for key in ["extrude"] if key in values},
+        **{key: values[key] for key in ["extrude", "seed"] if key in values},
         size=values["size"],
         holes=tables.each("mesh.hole", values.get("hole", []), _hole),
         zones=tables.each("mesh.zone", values.get("zone", []), _zone),

@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,12 @@ def non_negative(name: str, value: Any) -> float:
     if finite(name, value) < 0:
         raise InputError(f"{name} must be zero or greater, not {value!r}.")
     return float(value)
+
+
+def checked_seed(value: Any) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or not 0 <= int(value) < 2**63:
+        raise InputError(f"seed must be a whole number from 0 to 2⁶³ − 1, not {value!r}.")
+    return int(value)
 
 
 def finite_array(name: str, value: Any, ndim: int) -> NDArray[np.float64]:

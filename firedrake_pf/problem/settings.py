@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from firedrake_pf.core.checks import positive
+from firedrake_pf.core.checks import checked_seed, positive
 from firedrake_pf.core.errors import InputError
 
 # A larger mesh is more likely a slip in a size than meant.
@@ -24,6 +24,7 @@ class Settings:
     refine: refine the mesh where cracks are about to grow, down to cells of size `crack_size`.
     crack_size: by default half the regularisation length.
     max_cells: refinement beyond this many cells is an error.
+    seed: chooses among the meshes that refinement could make. By default it is the mesh's own.
     petsc_options: PETSc options with their prefix, such as {"u_pc_type": "gamg"}. They override
         the defaults, and the command line overrides them.
     """
@@ -35,6 +36,7 @@ class Settings:
     refine: bool = True
     crack_size: float | None = None
     max_cells: int = MAX_CELLS
+    seed: int | None = None
     petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -46,6 +48,8 @@ class Settings:
             raise InputError("monolithic is a way to accelerate, so it needs accelerate = true.")
         if self.crack_size is not None:
             positive("crack_size", self.crack_size)
+        if self.seed is not None:
+            object.__setattr__(self, "seed", checked_seed(self.seed))
 
 
 def inner_tolerance(tolerance: float) -> float:

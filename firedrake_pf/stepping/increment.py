@@ -158,8 +158,10 @@ class Increment:
     def _refine(self, share: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
         body, old = self.body, self.body.state
-        before = self._start["s"] if self._past.started else None
-        mesh, transfer = self._refiner.around_points(old, self._hot_spots(), before)
+        spots, started = self._hot_spots(), self._past.started
+        mesh, transfer = self._refiner.around_points(old, spots, self._start, started)
+        if mesh is old.mesh:
+            raise ConvergenceError("the mesh cannot follow the crack: no cell there can be divided")
         body.move_to(mesh)
         self._ledger.carry(transfer)
         self._start, iterate = (

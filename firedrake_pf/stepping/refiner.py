@@ -11,9 +11,13 @@ from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
 from firedrake_pf.discrete.cells import Cells
 from firedrake_pf.discrete.given_field import GivenField
-from firedrake_pf.discrete.state import State
-from firedrake_pf.meshing import refine_to_size
+from firedrake_pf.discrete.state import State, Values
+from firedrake_pf.meshing import mesh_info, refine_to_size
+from firedrake_pf.meshing.geometry.strips import thickness_of
+from firedrake_pf.meshing.refine.filling import Sizes
+from firedrake_pf.meshing.refine.remeshing import Remeshing
 from firedrake_pf.problem.cracks import Crack, nearest_patches
+from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
 from .carrying import Transfer
@@ -27,6 +31,10 @@ _FINE = 1.2
 _HOT_DAMAGE, _HOT_SLOPE = 0.3, 0.1
 # In units of ε, by dimension. Each refinement costs a set-up, so it reaches well ahead.
 _AHEAD = {2: 3.0, 3: 1.5}
+# The most that cells may grow for their distance from a crack.
+_STEEPEST = 0.5
+# Of the size at cracks. Where cells are larger, refinement adds most of the nodes that a crack meets.
+_IN_ROWS = 3
 # Before step 0 nothing runs yet, and the hot spots cover the initial cracks' own flanks.
 _AROUND_AT_START = 0.5
 # Cells of this mean damage are in a crack. It is too tough if they are this many ε in size.
@@ -34,10 +42,30 @@ _CRACKED, _UNRESOLVED = 0.9, 1.1
 
 
 class Refiner:
-    def __init__(self, length: float, settings: Settings, frozen: bool) -> None:
-        self.length, self._max_cells, self._frozen = length, settings.max_cells, frozen
-        self.size = settings.crack_size or default_crack_size(length)
-        self.enabled = settings.refine and not frozen
+    """The default model gets cells in no rows, which grow in proportion to their distance from a
+    crack. The others get the bisection with which they were released, unless a seed is given.
+
+    lines: the segments along which the mesh must keep its edges.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        fracture = problem.fracture
+        self.length, self._max_cells = fracture.length, settings.max_cells
+        self.size = settings.crack_size or default_crack_size(self.length)
+        self.enabled, self._frozen = settings.refine and not fracture.frozen, fracture.frozen
+        self._seed = mesh_info(problem.mesh).seed if settings.seed is None else settings.seed
+        self._graded = fracture.by_stress
+        self._irregular = self._graded or self._seed != 0
+        self.lines: Sequence[NDArray] = ()
+
+    def without_rows(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
+        """Cells that netgen has made fine enough for a crack would otherwise stay as they are."""
+        if not (self.enabled and self._graded and mesh_info(mesh).in_rows):
+            return mesh
+        if mesh.geometric_dimension == 3:
+            return mesh
+        kept = self._in_cracks(Cells(mesh), cracks)
+        return Remeshing(mesh, kept, (), self._seed).shaken(_IN_ROWS * self.size)
 
     def around_cracks(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
         """A mesh that is fine at the initial cracks: the same one if it is already."""
@@ -50,9 +78,21 @@ class Refiner:
 
         cells = Cells(mesh)
         coarse = (cells.sizes > _COARSE * self.size) & (distance(cells.centroids) < cells.sizes)
-        if not global_any(mesh.comm, coarse):
+        if not (self._graded or global_any(mesh.comm, coarse)):
             return mesh
-        return self._refine(mesh, distance, self.length)[0]
+        mesh = self._refine(mesh, distance, self.length, self._in_cracks(cells, cracks))[0]
+        import os
+        if os.environ.get("RELAX"):
+            mesh = Remeshing(mesh, self._in_cracks(Cells(mesh), cracks), (), 0).relaxed(1.3 * self.size)
+        return mesh
+
+    def _in_cracks(self, cells: Cells, cracks: Sequence[Crack]) -> NDArray:
+        """The cells that make a mesh conform to its cracks."""
+        inside = np.zeros(len(cells.nodes), dtype=bool)
+        for crack in cracks:
+            distance = nearest_patches(crack.patches, cells.centroids, tie=0.0)[0]
+            inside |= distance < thickness_of(crack, self.size) / 2
+        return inside & (cells.sizes < _COARSE * self.size)
 
     def around_ridges(self, mesh: Any, initial_d: Any, threshold: float) -> Any:
         """A mesh that is fine where the cracks of a given field pass between nodes."""
@@ -63,7 +103,8 @@ class Refiner:
             if not global_any(mesh.comm, coarse):
                 break
             tops = np.concatenate(mesh.comm.allgather(ridges.points))
-            coarser, mesh = mesh, self._refine(mesh, _distance_from(tops), self.length)[0]
+            free = np.zeros(len(cells.nodes), dtype=bool)
+            coarser, mesh = mesh, self._refine(mesh, _distance_from(tops), self.length, free)[0]
             if mesh is coarser:
                 break
         return mesh
@@ -97,25 +138,41 @@ class Refiner:
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
     def around_points(
-        self, state: State, points: NDArray, s_before: NDArray | None
+        self, state: State, points: NDArray, start: Values, started: bool
     ) -> tuple[Any, Transfer]:
-        """s_before: the damage at the start of the step, unless that is step 0."""
+        """start: the state at the start of the step. started: whether that is beyond step 0."""
         reach = self.length * _AROUND_AT_START
-        if s_before is not None:
+        if started:
             reach = self.length * _AHEAD[state.dim]
-            points = np.vstack([points, points_ahead(state, s_before, self.length)])
+            points = np.vstack([points, points_ahead(state, start["s"], self.length)])
+        cells, cut = state.cells, (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
+        kept = (cut | ~cells.touching(start["s_low"] < 1)) & (cells.sizes <= _COARSE * self.size)
         try:
-            return self._refine(state.mesh, _distance_from(points), reach)
+            return self._refine(state.mesh, _distance_from(points), reach, kept)
         except InputError as error:
             raise ConvergenceError(f"the mesh cannot follow the crack: {error}") from None
 
     def _refine(
-        self, mesh: Any, distance: Callable[[NDArray], NDArray], reach: float
+        self, mesh: Any, distance: Sizes, reach: float, kept: NDArray
     ) -> tuple[Any, Transfer]:
-        def wanted(centroids: NDArray, sizes: NDArray) -> NDArray:
+        """kept: flags the cells of cracks, whose nodes must not move."""
+        dim, slope = mesh.geometric_dimension, _STEEPEST
+        if self._graded:
+            reach = _AHEAD[dim] * self.length
+            slope = min(self.size / reach, slope)
+
+        def size(points: NDArray) -> NDArray:
+            return self.size + slope * (distance(points) - reach).clip(0)
+
+        def marked(centroids: NDArray, sizes: NDArray) -> NDArray:
+            if self._graded:
+                return sizes > _FINE * size(centroids)
             return (sizes > _FINE * self.size) & (distance(centroids) < reach + sizes / 2)
 
-        return refine_to_size(mesh, wanted, max_cells=self._max_cells)
+        if dim == 2 and self._irregular:
+            remeshing = Remeshing(mesh, kept, self.lines, self._seed)
+            return remeshing.refined(size, self.size, self._max_cells)
+        return refine_to_size(mesh, marked, max_cells=self._max_cells)
 
 
 def _distance_from(points: NDArray) -> Callable[[NDArray], NDArray]:

@@ -32,11 +32,9 @@ def initial_body(problem: Problem, settings: Settings, refiner: Refiner) -> Body
     points = [np.asarray(boundary.point) for boundary in problem.boundaries]
     points += [point for gauge in problem.gauges for point in gauge.places]
     lines = [np.asarray(boundary.line) for boundary in problem.boundaries]
-    mesh = with_nodes_at(
-        mesh,
-        [point for point in points if point.shape == (dim,)],
-        [line for line in lines if line.shape == (2, dim) and np.ptp(line, axis=0).any()],
-    )
+    refiner.lines = [ln for ln in lines if ln.shape == (2, dim) and np.ptp(ln, axis=0).any()]
+    mesh = refiner.without_rows(mesh, cracks)
+    mesh = with_nodes_at(mesh, [point for point in points if point.shape == (dim,)], refiner.lines)
     mesh = refiner.around_cracks(mesh, cracks)
     mesh = refiner.around_ridges(mesh, problem.initial_d, fracture.threshold)
 

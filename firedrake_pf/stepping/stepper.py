@@ -1,6 +1,7 @@
 """Chooses the load steps. It only doubles and halves them, so round-off rarely changes a choice."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -173,3 +174,11 @@ class Stepper:
     def _skip_finished_legs(self) -> None:
         while not self.finished and self.load == self.loading.path[self.leg + 1]:
             self.leg += 1
+
+
+def shorter_steps(loading: Loading, times: int) -> Loading:
+    """The same path, with limits on its steps that are at least so many times shorter."""
+    largest = max(map(abs, loading.path)) / _FEWEST_STEPS
+    most = loading.max_step or max(largest, loading.min_step or 0)
+    least = loading.min_step or min(most, largest * _FEWEST_STEPS / _MOST_STEPS / 2)
+    return replace(loading, max_step=most / times, min_step=least / times)

@@ -71,6 +71,8 @@ class MeshInfo:
     unsure_area: the groups of nodes whose facets had to be guessed, so that they take no force.
     cautions: what to tell whoever uses a group, or under "" whoever reads the mesh.
     hint: where tags that are missing might be found.
+    seed: chooses among the meshes that refinement could make of it.
+    in_rows: whether its nodes are where netgen put them, and nobody has chosen their places.
     """
 
     boundary_groups: Mapping[Group, Ids]
@@ -83,6 +85,8 @@ class MeshInfo:
     unsure_area: frozenset[Group] = frozenset()
     cautions: Mapping[Group | str, str] = field(default_factory=dict)
     hint: str = ""
+    seed: int = 0
+    in_rows: bool = False
 
     @property
     def boundaries(self) -> dict[str, Ids]:

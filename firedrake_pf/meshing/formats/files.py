@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from firedrake import COMM_WORLD
 
-from firedrake_pf.core.checks import positive
+from firedrake_pf.core.checks import checked_seed, positive
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
 from firedrake_pf.core.silence import silence
@@ -55,14 +55,17 @@ def read_mesh(
     comm: Any = COMM_WORLD,
     tags: str | Sequence[str] = (),
     tag_files: FilePath | Sequence[FilePath] = (),
+    seed: int = 0,
 ) -> Any:
     """A mesh of triangles or tetrahedra from a mesh file. Other cells are split.
 
     size: that of the cells with which a STEP geometry is meshed.
     tags: the names of the data that are the tags, if the file has several that could be.
     tag_files: further XDMF or DOLFIN XML files that hold tags.
+    seed: another one gives another refinement, where cracks need one.
     """
     positive("max_cells", max_cells)
+    seed = checked_seed(seed)
     if size is not None:
         positive("mesh size", size)
     files = [tag_files] if isinstance(tag_files, str | os.PathLike) else tag_files
@@ -87,7 +90,7 @@ def read_mesh(
                 f"{where}: it is damaged or truncated ({error!s:.200}). Copy or export it again."
             ) from error
 
-    mesh = distribute(comm, read)
+    mesh = distribute(comm, lambda: read().with_info(seed=seed))
     if caution := mesh_info(mesh).cautions.get(""):
         warn(comm, f"{where}: {caution}")
     return mesh

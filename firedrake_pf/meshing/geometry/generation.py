@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core.checks import positive
+from firedrake_pf.core.checks import checked_seed, positive
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.meshing.base.arrays import MeshArrays, assemble
 from firedrake_pf.meshing.base.elements import SIMPLEX, Block, blocks_by_number
 from firedrake_pf.meshing.base.info import Group
+from firedrake_pf.meshing.base.shaking import shaken
 from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, unshared
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.settings import MAX_CELLS
@@ -48,8 +49,10 @@ class Contents:
     zones: Sequence[Zone] = ()
     max_cells: int = MAX_CELLS
     regions: Sequence[Region] = ()
+    seed: int = 0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", checked_seed(self.seed))
         for key, kind in (("holes", Hole), ("cracks", Crack), ("zones", Zone), ("regions", Region)):
             items = getattr(self, key)
             if not isinstance(items, Sequence) or not all(isinstance(item, kind) for item in items):
@@ -67,6 +70,12 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
     on = np.column_stack([side.holds(points) for side in unit.sides([*unit.holes, *unit.regions])])
     cells = tidied(points, cells, on, strips)
     check_cell_count(len(cells), limit, remedy)
+    if contents.seed:
+        kept = np.zeros(len(cells), dtype=bool)
+        for strip in strips:
+            kept |= strip.holds(points[cells].mean(1))
+        kinds = _region_numbers(points, cells, unit)
+        points, cells = shaken(points, cells, kinds, kept, contents.seed)
     blocks = _cell_blocks(points, cells, unit, contents.regions)
 
     sides = layout.sides(layout.holes)
@@ -78,7 +87,9 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
             axis = np.diag(side.surface.projection).argmax()
             points[nodes, axis] = side.surface.center[axis]
     surfaces = {number: side.surface for number, side in enumerate(sides, 1)}
-    return assemble(points, blocks).with_info(surfaces=surfaces)
+    return assemble(points, blocks).with_info(
+        surfaces=surfaces, seed=contents.seed, in_rows=not contents.seed
+    )
 
 
 def _layout(shape: Shape, contents: Contents) -> Layout:
@@ -121,18 +132,23 @@ def _facing_outwards(crack: Crack, corners: NDArray) -> Crack:
     return crack
 
 
-def _cell_blocks(
-    points: NDArray, cells: NDArray, unit: Layout, regions: Sequence[Region]
-) -> list[Block]:
+def _region_numbers(points: NDArray, cells: NDArray, unit: Layout) -> NDArray:
     """Where regions overlap, the later one counts."""
-    kind = SIMPLEX[unit.dim]
-    if not regions:
-        return [Block(kind, cells)]
     numbers = np.ones(len(cells), dtype=int)
     for number, figure in enumerate(unit.regions, 2):
         # A flat cell beside a round region can have its centroid, but not its corners, inside it.
         within = (figure.distance(points) < ON_SURFACE)[cells].all(1)
         numbers[within & (figure.distance(points[cells].mean(1)) < 0)] = number
+    return numbers
+
+
+def _cell_blocks(
+    points: NDArray, cells: NDArray, unit: Layout, regions: Sequence[Region]
+) -> list[Block]:
+    kind = SIMPLEX[unit.dim]
+    if not regions:
+        return [Block(kind, cells)]
+    numbers = _region_numbers(points, cells, unit)
     for number, region in enumerate(regions, 2):
         if number not in numbers:
             raise InputError(f"the region {region.name!r} holds nothing of the body: move it.")

@@ -29,6 +29,7 @@ class _Keywords(TypedDict):
     zones: NotRequired[Sequence[Zone]]
     max_cells: NotRequired[int]
     regions: NotRequired[Sequence[Region]]
+    seed: NotRequired[int]
 
 
 def rectangle(
@@ -44,15 +45,17 @@ def rectangle(
     comm: Any = COMM_WORLD,
     regions: Sequence[Region] = (),
     extrude: float | None = None,
+    seed: int = 0,
 ) -> Any:
     """A mesh of triangles with the boundaries left, right, bottom and top, and those of its holes.
 
     Cells have edges of about `size`, and of `crack_size` at the cracks, each of which runs along
     the middle of one layer of cells. With `regions`, the rest is the region "matrix".
     `extrude` makes it a 3D body from z = 0, the boundary back, to that z, the boundary front.
+    Another `seed` gives another mesh of the same sizes.
     """
     shape = Shape("rectangle", _corners("rectangle", lower, upper, 2), _SIDES[:4])
-    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions)
+    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed)
     return _meshed(_extruded(shape, extrude), contents, comm)
 
 
@@ -68,10 +71,11 @@ def box(
     max_cells: int = MAX_CELLS,
     comm: Any = COMM_WORLD,
     regions: Sequence[Region] = (),
+    seed: int = 0,
 ) -> Any:
     """Like `rectangle`, with tetrahedra, and with the further boundaries back and front (z)."""
     shape = Shape("box", _corners("box", lower, upper, 3), _SIDES)
-    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions)
+    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed)
     return _meshed(shape, contents, comm)
 
 

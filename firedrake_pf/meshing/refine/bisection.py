@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any
 
+from .transfer import Parents
+
 NONE = -1
 # In slightly skewed coordinates no two edges of a cell are equally long, so that neighbours agree
 # on the longest whatever their numbering and rounding.
@@ -35,7 +37,7 @@ class Bisection:
     ) -> None:
         self.comm, self.points, self.names = comm, points, names
         self.cells, self.origins = cells, origins
-        self.parents: list[NDArray] = []
+        self.parents: list[Parents] = []
         self._next_name = max(comm.allgather(names.max(initial=NONE))) + 1
         self._edges = np.transpose(np.triu_indices(cells.shape[1], 1))
         self._forget_cuts()
@@ -94,7 +96,7 @@ class Bisection:
         theirs, new_names = self._agree_on(self.names[ends[shared]])
         ends = np.vstack([ends[~shared], theirs])
         nodes = len(self.points) + np.arange(len(ends))
-        self.parents.append(ends)
+        self.parents.append(Parents.midway(ends))
         self.points = np.vstack([self.points, self.points[ends].mean(1)])
         self.names = np.concatenate([self.names, np.full(np.sum(~shared), NONE), new_names])
         known = np.concatenate([self._cut_edges, _keys(ends)])

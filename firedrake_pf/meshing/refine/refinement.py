@@ -1,6 +1,6 @@
 """Local conforming refinement of a Firedrake mesh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -68,25 +68,44 @@ def rebuilt(mesh: Any, part: Bisection) -> tuple[Any, Callable[..., Any]]:
     """The mesh that all ranks' parts make, with the tags of the old one, and the transfer to it."""
     if not part.parents:
         return mesh, lambda function, **_: function
-    comm, info = mesh.comm, mesh_info(mesh)
     nodes = np.flatnonzero(np.bincount(part.cells.ravel(), minlength=1))
-    cells = np.searchsorted(nodes, part.cells)
-    plex = create_plex(comm, part.points[nodes], cells, part.names[nodes])
-    old_facets, old_cells = part.origins[:, :-1], part.origins[:, -1]
-    outer = (old_facets != NONE).any(1)
-    old_facets = old_facets[outer].ravel()
-    facets = facet_points(plex, facets_of(cells[outer])[old_facets != NONE])
-    for label, new, old in (
-        (FACET_LABEL, facets, old_facets[old_facets != NONE]),
-        (CELL_LABEL, np.arange(len(cells)), backend.cell_points(mesh)[old_cells, -1]),
-    ):
-        tagged = strata(mesh.topology_dm, label).items()
-        set_strata(plex, label, {value: new[np.isin(old, points)] for value, points in tagged})
+    cells, old_cells = np.searchsorted(nodes, part.cells), part.origins[:, -1].copy()
+    refined = mesh_like(
+        mesh,
+        part.points[nodes],
+        cells,
+        np.column_stack([part.origins[:, :-1], backend.cell_points(mesh)[old_cells, -1]]),
+        {label: strata(mesh.topology_dm, label) for label in (FACET_LABEL, CELL_LABEL)},
+        part.names[nodes],
+    )
+    return refined, FieldTransfer(refined, part.parents, nodes, old_cells, gathered=False)
 
+
+def mesh_like(
+    old: Any,
+    points: NDArray,
+    cells: NDArray,
+    origins: NDArray,
+    tags: Mapping[str, Mapping[int, NDArray]],
+    names: NDArray | None = None,
+) -> Any:
+    """A mesh with the names of the old one. Without `names` for its nodes, only rank 0 has cells.
+
+    origins: as in `Bisection`. tags: the origins that carry each value of each label.
+    """
+    comm, plex = old.comm, create_plex(old.comm, points, cells, names)
+    outer = (origins[:, :-1] != NONE).any(1)
+    old_facets = origins[outer, :-1].ravel()
+    facets = facet_points(plex, facets_of(cells[outer])[old_facets != NONE])
+    for label, new, source in (
+        (FACET_LABEL, facets, old_facets[old_facets != NONE]),
+        (CELL_LABEL, np.arange(len(cells)), origins[:, -1]),
+    ):
+        set_strata(plex, label, {v: new[np.isin(source, own)] for v, own in tags[label].items()})
     counts = comm.allgather(len(cells))
-    refined = to_firedrake(plex, comm, partition=bool(max(counts) > _IMBALANCE * np.mean(counts)))
-    attach_info(refined, info)
-    return refined, FieldTransfer(refined, part.parents, nodes, old_cells.copy())
+    mesh = to_firedrake(plex, comm, partition=bool(max(counts) > _IMBALANCE * np.mean(counts)))
+    attach_info(mesh, mesh_info(old))
+    return mesh
 
 
 def own_part(mesh: Any) -> Bisection:

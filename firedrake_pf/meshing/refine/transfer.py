@@ -1,7 +1,7 @@
 """The transfer of fields to a refined mesh."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake
 import numpy as np
@@ -11,25 +11,43 @@ from numpy.typing import NDArray
 from firedrake_pf.core import backend
 
 
+class Parents(NamedTuple):
+    """For each of some new nodes, the earlier nodes that it lies between, and their weights."""
+
+    nodes: NDArray
+    weights: NDArray
+
+    @classmethod
+    def midway(cls, ends: NDArray) -> "Parents":
+        return cls(ends, np.full(ends.shape, 0.5))
+
+    def interpolate(self, values: NDArray) -> NDArray:
+        return np.einsum("pk,pk...->p...", self.weights, values[self.nodes])
+
+
 @dataclass(frozen=True, eq=False)
 class FieldTransfer:
     """Carries P1 and DG0 functions of any shape to the refined mesh. It has no hold on the old one.
 
-    nodes, old_cells: the bisection's node at each vertex, and the old cell of each cell, of the
-    DMPlex that the new mesh was made from.
+    nodes, old_cells: the node at each vertex, and the old cell of each cell, of the DMPlex that
+        the new mesh was made from.
+    gathered: whether old nodes and cells are numbered across all ranks, and not on each.
     """
 
     mesh: Any
-    parents: list[NDArray]
+    parents: list[Parents]
     nodes: NDArray
     old_cells: NDArray
+    gathered: bool
 
     def __call__(self, function: Any, at_old_nodes: bool = False) -> Any:
         """With `at_old_nodes`, new nodes get zero, as nodal forces must to keep their sum."""
         element, values = function.ufl_element(), function.dat.data_ro_with_halos
+        if self.gathered:
+            values = np.concatenate(self.mesh.comm.allgather(function.dat.data_ro))
         if (element.family(), element.degree()) == ("Lagrange", 1):
-            for ends in self.parents:
-                values = np.concatenate([values, values[ends].mean(1) * (not at_old_nodes)])
+            for parents in self.parents:
+                values = np.concatenate([values, parents.interpolate(values) * (not at_old_nodes)])
             nodes = backend.cell_nodes(self.mesh.coordinates.function_space(), halo=True)
             points = np.empty(nodes.max(initial=-1) + 1, dtype=int)
             points[nodes] = backend.cell_points(self.mesh)[:, : nodes.shape[1]]

@@ -44,13 +44,13 @@ def draw_results(
     frames = {step: file for step, file in fields.find_steps(folder).items() if step in rows}
     if usual := force_curve(list(rows.values()), *how_loaded(folder)):
         curve = dict(zip("xy", usual, strict=True)) | curve
-    drawn = [_save(_curves(list(rows.values()), curve), folder / LOAD_CURVE)]
+    drawn = [save(_curves(list(rows.values()), curve), folder / LOAD_CURVE)]
     if frames:
         last = max(frames)
         picture = fields.read_step(folder, frames[last])
         figure = _figure_for(picture)
         _field_panel(figure, 111, picture, rows[last], field, deformed=deformed)
-        drawn.append(_save(figure, folder / CRACK))
+        drawn.append(save(figure, folder / CRACK))
     if frames and animate:
         drawn.append(_animate(folder, rows, frames, field, deformed, curve))
     return drawn
@@ -70,7 +70,7 @@ def draw_specimen(picture: Picture, boundaries: Mapping[str, NDArray], path: Pat
     legend = figure.legend(marks, boundaries, loc=place, ncols=4, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
-    _save(figure, path)
+    save(figure, path)
 
 
 def _curves(rows: Sequence[Row], curve: Mapping[str, Any]) -> Figure:
@@ -165,7 +165,7 @@ def _animate(
     return folder / ANIMATION
 
 
-def _save(figure: Figure, path: Path) -> Path:
+def save(figure: Figure, path: Path) -> Path:
     with disk.replacing(path) as new:
         figure.savefig(new, format="png", dpi=_DPI)
     return path

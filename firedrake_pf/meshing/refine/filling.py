@@ -1,0 +1,126 @@
+"""Fills a triangulation with the scatter's points, to a size that varies from place to place."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firedrake_pf.core.neighbours import tree_of
+from firedrake_pf.meshing.base.shaking import moved_towards
+from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, find_rows, sizes
+from firedrake_pf.meshing.base.surfaces import Surface
+from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
+
+from .scatter import PERIOD, scatter
+from .transfer import Parents
+
+Sizes = Callable[[NDArray], NDArray]
+
+# A scatter serves sizes up to this many times its spacing. Then a wider one takes over.
+_RANGE = 16
+# In units of the size. A point nearer than this to a node or a wall would make a sliver.
+_CLEARANCE = 0.6
+# A longer wall is halved, and a larger cell of the finest size is a gap that those points left.
+_TOO_LARGE = math.sqrt(2) + 1e-3
+
+
+class Filling:
+    """surfaces: the first sides that lie on each round boundary.
+    kept: flags the first cells that must stay as they are. Their sides must be walls.
+    parents: for each batch of new nodes, the nodes that each lies between, and their weights.
+    """
+
+    def __init__(
+        self,
+        mesh: Triangulation,
+        surfaces: Mapping[Surface, NDArray],
+        kept: NDArray,
+        seed: int,
+        max_cells: int,
+    ) -> None:
+        self._mesh, self._surfaces, self._kept = mesh, surfaces, kept
+        self._seed, self._max_cells = seed, max_cells
+        self._origin = mesh.points.min(0)
+        self._kept_edges = facets_of(mesh.cells[kept])
+        self.parents: list[Parents] = []
+
+    def fill(self, wanted: Sizes, finest: float) -> None:
+        """`wanted` gives the size at points. It is at least `finest`, and has a slope of ½ or less."""
+        mesh = self._mesh
+        largest = sizes(mesh.points[mesh.cells]).max()
+        for level in range(max(math.floor(math.log(largest / finest, _RANGE)), 0), -1, -1):
+            spacing = finest * _RANGE**level
+
+            def limited(points: NDArray, least: float = spacing) -> NDArray:
+                return np.maximum(wanted(points), least)
+
+            self._divide_walls(limited)
+            self._insert(self._candidates(limited, spacing))
+        while len(gaps := self._gaps(wanted, finest)):
+            self._insert(gaps)
+
+    def _divide_walls(self, wanted: Sizes) -> None:
+        mesh = self._mesh
+        while True:
+            sides = np.flatnonzero(mesh.walls != NONE)
+            sides = sides[find_rows(mesh.ends(sides), self._kept_edges) == NONE]
+            ends = mesh.points[mesh.ends(sides)]
+            lengths = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+            sides = sides[lengths > _TOO_LARGE * wanted(ends.mean(1))]
+            if not len(sides):
+                return
+            first_new_node = len(mesh.points)
+            parents, on = mesh.split_walls(sides)
+            self.parents.append(Parents.midway(parents))
+            target = mesh.points.copy()
+            for surface, own in self._surfaces.items():
+                nodes = first_new_node + np.flatnonzero(np.isin(on, own))
+                target[nodes] = surface.nearest(target[nodes])
+            mesh.points = moved_towards(mesh.points, mesh.cells, target)
+            mesh.flip(np.flatnonzero(mesh.cells.max(1) >= first_new_node))
+
+    def _candidates(self, wanted: Sizes, spacing: float) -> NDArray:
+        """The points of one scatter that the mesh needs, and has room for."""
+        mesh, side = self._mesh, PERIOD * spacing
+        corners = mesh.points[mesh.cells]
+        low, high = corners.min(1), corners.max(1)
+        middles = corners.mean(1)
+        radii = np.linalg.norm(corners - middles[:, None], axis=2).max(1)
+        # No point of a cell wants a size below this.
+        least = (wanted(middles) - radii / 2).clip(spacing) / spacing
+        near = (least < _RANGE) & (_CLEARANCE * least * spacing < 2 * radii)
+        first, last = (np.floor((x[near] - self._origin) / side).astype(int) for x in (low, high))
+        steps = np.argwhere(np.ones((last - first).max(0, initial=0) + 1))
+        tiles = np.minimum(first[:, None] + steps, last[:, None]).reshape(-1, 2)
+        tiles, which = np.unique(tiles @ [1, 1j], return_inverse=True)
+        finest = np.full(len(tiles), np.inf)
+        np.minimum.at(finest, which, least[near].repeat(len(steps)))
+
+        points, largest = scatter(np.column_stack([tiles.real, tiles.imag]), finest, self._seed)
+        points = self._origin + spacing * points
+        size = wanted(points)
+        needed = (size <= spacing * largest) & (size < _RANGE * spacing)
+        points, size = points[needed], size[needed]
+        walls = mesh.points[mesh.ends(np.flatnonzero(mesh.walls != NONE))].mean(1)
+        room = tree_of(np.vstack([mesh.points, walls])).query(points)[0]
+        return points[room > _CLEARANCE * size]
+
+    def _gaps(self, wanted: Sizes, finest: float) -> NDArray:
+        corners = self._mesh.points[self._mesh.cells[~self._kept[self._mesh.origins]]]
+        middles = corners[sizes(corners) > _TOO_LARGE * finest].mean(1)
+        middles = middles[wanted(middles) <= finest]
+        # Two cells can share a gap.
+        pairs = tree_of(middles).query_pairs(finest, output_type="ndarray")
+        return np.delete(middles, pairs[:, 1], axis=0)
+
+    def _insert(self, points: NDArray) -> None:
+        mesh = self._mesh
+        hosts, weights = locate(mesh.points[mesh.cells], points)
+        inside = (hosts != NONE) & ~self._kept[mesh.origins[hosts]]
+        if not inside.any():
+            return
+        check_cell_count(len(mesh.cells) + 2 * inside.sum(), self._max_cells, "refine less")
+        parents = mesh.cells[hosts[inside]]
+        order = mesh.insert(points[inside], hosts[inside])
+        self.parents.append(Parents(parents[order], weights[inside][order]))

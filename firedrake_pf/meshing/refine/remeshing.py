@@ -1,0 +1,111 @@
+"""Gives a 2D Firedrake mesh new nodes and edges that favour no direction.
+
+Each rank works on the whole mesh, which costs little beside the solves on it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from firedrake_pf.core import backend
+from firedrake_pf.meshing.base.info import mesh_info
+from firedrake_pf.meshing.base.pieces import points_on
+from firedrake_pf.meshing.base.plex import CELL_LABEL, FACET_LABEL, strata
+from firedrake_pf.meshing.base.shaking import names_of, scramble, shake, spacings, relax
+from firedrake_pf.meshing.base.simplices import facets_of
+from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
+
+from .filling import Filling, Sizes
+from .refinement import mesh_like
+from .transfer import FieldTransfer
+
+# Of the body: a node this near to a line is on it.
+_ON_LINE = 1e-9
+
+
+class Remeshing:
+    """All its methods are collective. Boundaries, regions and whatever is tagged stay.
+
+    kept: flags this rank's cells that must stay as they are.
+    lines: segments whose edges must stay.
+    """
+
+    def __init__(self, mesh: Any, kept: NDArray, lines: Sequence[NDArray], seed: int) -> None:
+        self._old, self._seed = mesh, seed
+        space, gather = mesh.coordinates.function_space(), mesh.comm.allgather
+        self._points = points = np.vstack(gather(mesh.coordinates.dat.data_ro))
+        cells = np.vstack(gather(backend.global_numbers(space)[backend.cell_nodes(space)]))
+        # Ties are settled by the order of the cells, which must not depend on the ranks.
+        bounds = np.array([points.min(0), points.max(0)])
+        self._order = order = np.argsort(names_of(points[cells].mean(1), bounds))
+        self._cells, self._kept = cells[order], np.concatenate(gather(kept))[order]
+
+        closure = backend.cell_points(mesh)[: len(kept)]
+        self._tags = {
+            label: {
+                value: np.flatnonzero(np.concatenate(gather(np.isin(own, tagged.get(value, ()))))[order])
+                for value in sorted(set().union(*gather(set(tagged))))
+            }
+            for label, own in ((FACET_LABEL, closure[:, 3:6]), (CELL_LABEL, closure[:, 6]))
+            for tagged in [strata(mesh.topology_dm, label)]
+        }
+        kinds = np.zeros(len(cells), dtype=np.uint64)
+        for value, tagged in self._tags[CELL_LABEL].items():
+            kinds[tagged] += scramble(np.array([value]).view(np.uint64))
+        walls = np.tile(self._kept[:, None], 3) | self._along(lines, np.ptp(bounds, axis=0).max())
+        for sides in self._tags[FACET_LABEL].values():
+            walls.flat[sides] = True
+        self._new = Triangulation(points, self._cells, kinds, walls)
+
+    def shaken(self, size: float) -> Any:
+        """The mesh with no rows among its cells below this size. Nothing can be carried to it."""
+        shake(self._new, spacings(self._points, self._cells) < size, self._seed)
+        return self._mesh() if (self._new.points != self._points).any() else self._old
+
+    def relaxed(self, size: float) -> Any:
+        relax(self._new, spacings(self._points, self._cells) < size)
+        return self._mesh() if (self._new.points != self._points).any() else self._old
+
+    def refined(self, wanted: Sizes, finest: float, max_cells: int) -> tuple[Any, Callable[..., Any]]:
+        """The mesh with cells of the wanted sizes or less, and the transfer to it."""
+        new, facets = self._new, self._tags[FACET_LABEL]
+        surfaces = mesh_info(self._old).surfaces.items()
+        round_sides = {s: facets[i] for i, s in surfaces if s.radius and i in facets}
+        filling = Filling(new, round_sides, self._kept, self._seed, max_cells)
+        filling.fill(wanted, finest)
+        if not filling.parents:
+            return self._old, lambda function, **_: function
+        old_cells = new.origins.copy()
+        changed = np.flatnonzero(new.changed)
+        replaced = changed[changed < len(self._cells)]
+        middles = new.points[new.cells[changed]].mean(1)
+        hosts = locate(self._points[self._cells[replaced]], middles)[0]
+        # A cell on a round boundary may lie outside the old mesh.
+        old_cells[changed[hosts != NONE]] = replaced[hosts[hosts != NONE]]
+        mesh, share = self._mesh(), self._share
+        nodes, old_cells = np.arange(len(new.points))[share], self._order[old_cells][share]
+        return mesh, FieldTransfer(mesh, filling.parents, nodes, old_cells, gathered=True)
+
+    @property
+    def _share(self) -> slice:
+        """Rank 0 hands the mesh to PETSc."""
+        return slice(0 if self._old.comm.rank else None)
+
+    def _mesh(self) -> Any:
+        new, share = self._new, self._share
+        origins = np.column_stack([new.walls.reshape(-1, 3), new.origins])
+        return mesh_like(self._old, new.points[share], new.cells[share], origins[share], self._tags)
+
+    def _along(self, lines: Sequence[NDArray], extent: float) -> NDArray:
+        """Whether each side, by cell and corner, lies on one of the lines or on a tagged edge."""
+        pieces = [piece.corners for piece in mesh_info(self._old).pieces if piece.dim == 1]
+        segments = np.concatenate([np.reshape(lines, (-1, 2, 2)), *pieces])
+        segment, node = points_on(segments, self._points, _ON_LINE * extent)
+        on = scipy.sparse.csr_array(
+            (np.ones(len(node)), (node, segment)), shape=(len(self._points), len(segments))
+        )
+        one, other = facets_of(self._cells).T
+        return ((on[one] * on[other]).sum(1) > 0).reshape(-1, 3)
