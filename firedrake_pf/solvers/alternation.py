@@ -21,7 +21,7 @@ from .contact import CoulombSolver
 from .control import Control
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
-from .irreversibility import held_normals, raise_bounds
+from .irreversibility import break_cut_nodes, held_normals, raise_bounds
 from .monolithic import MonolithicNewton, obstacles
 from .normal import NormalSolver
 from .profile import ProfileSolver
@@ -98,8 +98,11 @@ class Alternation:
                 continue
             yield
             change, recut = sweep.change, cuts is not None and cuts.update()
-            dropped = self.fracture.cohesive and self.profile and self.profile.drop_at_tips()
-            settled = change < settings.tolerance and not (recut or dropped or sweep.turned)
+            # Left until the step's end, these two would make a crack depend on the steps' length.
+            dropped = self.profile is not None and self.profile.drop_at_tips()
+            broke = control is None and break_cut_nodes(self.state, self.fracture)
+            changed = recut or dropped or broke or sweep.turned
+            settled = change < settings.tolerance and not changed
             slipped = self._rub(control, settled and sweep.balanced, count)
             if settled and cuts and cuts.square_once():
                 settled = False
@@ -117,9 +120,8 @@ class Alternation:
     def _extrapolation(self, control: Control | None) -> Extrapolation:
         monolithic = self.settings.monolithic
         if monolithic is None:
-            # The stress rule's toughness and paths count on momentum to pass cells that pin a tip.
-            # In 3D, Newton's method tilts a jump's normals less than the 2D run of a slab does.
-            suited = self.state.dim == 2 and not self.fracture.by_stress
+            # The paper's model keeps the route with which its 3D results were released.
+            suited = self.fracture.by_stress or self.state.dim == 2
             monolithic = self.settings.accelerate and suited
         if monolithic and not obstacles(self.energy, control is not None):
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from firedrake_pf.core.parallel import global_any
 from firedrake_pf.discrete.state import State
 from firedrake_pf.problem.fracture import Fracture
 
@@ -30,6 +31,17 @@ def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> No
         # With a strength all damage is a crack's, and it would creep sideways if it could heal.
         np.copyto(low, s, where=in_cuts | fracture.cohesive)
     low[broken] = 1
+
+
+def break_cut_nodes(state: State, fracture: Fracture) -> bool:
+    """Apply the threshold to the stress rule's cracks at once. True if any node broke."""
+    if not fracture.by_stress or fracture.irreversibility == "monotone":
+        return False
+    s, low = state.s.dat, state.s_low.dat
+    new = (s.data_ro >= fracture.threshold) & (low.data_ro < 1) & state.nodes_of_cuts()
+    if broke := global_any(state.comm, new):
+        s.data[new] = low.data[new] = 1
+    return broke
 
 
 def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDArray:

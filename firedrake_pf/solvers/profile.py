@@ -78,10 +78,7 @@ class ProfileSolver:
         state.profile.dat.data[loaded] = 0
 
     def drop_at_tips(self) -> bool:
-        """The same drop, within a step. True if any node lost its profile.
-
-        The profile's stiffness ignores a strength, so there it would hold a tip back for a step.
-        """
+        """The same drop, within a step. True if any node lost its profile."""
         profile = self.state.profile.dat
         loaded = self._judge_flanks()[1] & (profile.data_ro > 0)
         if dropped := global_any(self.state.comm, loaded):

@@ -1,17 +1,13 @@
 """Carries a state over to a finer mesh."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from firedrake_pf.core.tensors import dyad, leading_direction
 from firedrake_pf.discrete.directions import admissible
 from firedrake_pf.discrete.state import State, Values
+from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.solvers.irreversibility import admissible_bounds
-
-Transfer = Callable[..., Any]
 
 
 def carried(

@@ -160,8 +160,6 @@ class Increment:
         body, old = self.body, self.body.state
         spots, started = self._hot_spots(), self._past.started
         mesh, transfer = self._refiner.around_points(old, spots, self._start, started)
-        if mesh is old.mesh:
-            raise ConvergenceError("the mesh cannot follow the crack: no cell there can be divided")
         body.move_to(mesh)
         self._ledger.carry(transfer)
         self._start, iterate = (

@@ -3,9 +3,9 @@
 import firedrake as fd
 
 from firedrake_pf.core.parallel import global_sum
+from firedrake_pf.meshing.refine.transfer import Transfer
 
 from .body import Body
-from .carrying import Transfer
 from .records import Past
 
 

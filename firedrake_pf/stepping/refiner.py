@@ -1,40 +1,35 @@
 """Decides where the mesh must be finer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError, InputError
-from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
 from firedrake_pf.discrete.cells import Cells
 from firedrake_pf.discrete.given_field import GivenField
 from firedrake_pf.discrete.state import State, Values
 from firedrake_pf.meshing import mesh_info, refine_to_size
 from firedrake_pf.meshing.geometry.strips import thickness_of
-from firedrake_pf.meshing.refine.filling import Sizes
+from firedrake_pf.meshing.refine.insertion import with_nodes_at
 from firedrake_pf.meshing.refine.remeshing import Remeshing
+from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.problem.cracks import Crack, nearest_patches
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
-from .carrying import Transfer
+from .fronts import front_points
 from .heading import points_ahead
+from .sizing import AHEAD, Distance, Sizing, distance_from
 
 # Meshers miss the size that they are asked for, so only cells this much larger count as coarse.
 _COARSE = 1.5
-# Once begun, refinement goes well below that, or the next few cells would set it off again.
+# Once begun, bisection goes well below that, or the next few cells would set it off again.
 _FINE = 1.2
 # A crack is forming above a uniform bar's peak damage of 1/4, or where s varies this much in ε.
 _HOT_DAMAGE, _HOT_SLOPE = 0.3, 0.1
-# In units of ε, by dimension. Each refinement costs a set-up, so it reaches well ahead.
-_AHEAD = {2: 3.0, 3: 1.5}
-# The most that cells may grow for their distance from a crack.
-_STEEPEST = 0.5
-# Of the size at cracks. Where cells are larger, refinement adds most of the nodes that a crack meets.
-_IN_ROWS = 3
 # Before step 0 nothing runs yet, and the hot spots cover the initial cracks' own flanks.
 _AROUND_AT_START = 0.5
 # Cells of this mean damage are in a crack. It is too tough if they are this many ε in size.
@@ -42,57 +37,38 @@ _CRACKED, _UNRESOLVED = 0.9, 1.1
 
 
 class Refiner:
-    """The default model gets cells in no rows, which grow in proportion to their distance from a
-    crack. The others get the bisection with which they were released, unless a seed is given.
-
-    lines: the segments along which the mesh must keep its edges.
-    """
+    """The stress rule gets cells in no rows, which grow gently away from its tips. Other models
+    get the plain bisection with which they were released, unless a seed is given."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        fracture = problem.fracture
-        self.length, self._max_cells = fracture.length, settings.max_cells
+        self._problem, self._max_cells, fracture = problem, settings.max_cells, problem.fracture
+        self.length, self._frozen = fracture.length, fracture.frozen
         self.size = settings.crack_size or default_crack_size(self.length)
-        self.enabled, self._frozen = settings.refine and not fracture.frozen, fracture.frozen
-        self._seed = mesh_info(problem.mesh).seed if settings.seed is None else settings.seed
-        self._graded = fracture.by_stress
-        self._irregular = self._graded or self._seed != 0
-        self.lines: Sequence[NDArray] = ()
+        self.enabled = settings.refine and not fracture.frozen
+        self._given_seed = settings.seed
 
-    def without_rows(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
-        """Cells that netgen has made fine enough for a crack would otherwise stay as they are."""
-        if not (self.enabled and self._graded and mesh_info(mesh).in_rows):
-            return mesh
-        if mesh.geometric_dimension == 3:
-            return mesh
-        kept = self._in_cracks(Cells(mesh), cracks)
-        return Remeshing(mesh, kept, (), self._seed).shaken(_IN_ROWS * self.size)
+    def with_places(self, mesh: Any) -> Any:
+        """A mesh that has nodes at the problem's points, and edges along its lines."""
+        return with_nodes_at(mesh, *self._places(mesh.geometric_dimension))
 
     def around_cracks(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
-        """A mesh that is fine at the initial cracks: the same one if it is already."""
-        patches = [patch for crack in cracks for patch in crack.patches]
-        if not self.enabled or not patches:
+        """A mesh that is ready for the initial cracks: the same one if it is already."""
+        if not self.enabled:
             return mesh
+        cells, patches = Cells(mesh), [patch for crack in cracks for patch in crack.patches]
 
         def distance(points: NDArray) -> NDArray:
             return nearest_patches(patches, points, tie=0.0)[0]
 
-        cells = Cells(mesh)
         coarse = (cells.sizes > _COARSE * self.size) & (distance(cells.centroids) < cells.sizes)
         if not (self._graded or global_any(mesh.comm, coarse)):
             return mesh
-        mesh = self._refine(mesh, distance, self.length, self._in_cracks(cells, cracks))[0]
-        import os
-        if os.environ.get("RELAX"):
-            mesh = Remeshing(mesh, self._in_cracks(Cells(mesh), cracks), (), 0).relaxed(1.3 * self.size)
-        return mesh
-
-    def _in_cracks(self, cells: Cells, cracks: Sequence[Crack]) -> NDArray:
-        """The cells that make a mesh conform to its cracks."""
-        inside = np.zeros(len(cells.nodes), dtype=bool)
-        for crack in cracks:
-            distance = nearest_patches(crack.patches, cells.centroids, tie=0.0)[0]
-            inside |= distance < thickness_of(crack, self.size) / 2
-        return inside & (cells.sizes < _COARSE * self.size)
+        tips = front_points(patches, cells, self.size) if patches else cells.points[:0]
+        sizing, kept = self._sizing(distance, self.length, tips), self._in_strips(cells, cracks)
+        if self._graded and cells.dim == 2 and mesh_info(mesh).generated:
+            fixed = np.reshape(self._places(2)[0], (-1, 2))
+            return self._remeshing(mesh, kept).without_rows(sizing, self.size, fixed, self._max_cells)
+        return self._refine(mesh, sizing, kept)[0] if patches else mesh
 
     def around_ridges(self, mesh: Any, initial_d: Any, threshold: float) -> Any:
         """A mesh that is fine where the cracks of a given field pass between nodes."""
@@ -103,8 +79,8 @@ class Refiner:
             if not global_any(mesh.comm, coarse):
                 break
             tops = np.concatenate(mesh.comm.allgather(ridges.points))
-            free = np.zeros(len(cells.nodes), dtype=bool)
-            coarser, mesh = mesh, self._refine(mesh, _distance_from(tops), self.length, free)[0]
+            sizing = self._sizing(distance_from(tops), self.length, tops)
+            coarser, mesh = mesh, self._refine(mesh, sizing, self._in_strips(cells, ()))[0]
             if mesh is coarser:
                 break
         return mesh
@@ -141,40 +117,62 @@ class Refiner:
         self, state: State, points: NDArray, start: Values, started: bool
     ) -> tuple[Any, Transfer]:
         """start: the state at the start of the step. started: whether that is beyond step 0."""
-        reach = self.length * _AROUND_AT_START
+        reach, tips = _AROUND_AT_START, points[:0]
         if started:
-            reach = self.length * _AHEAD[state.dim]
-            points = np.vstack([points, points_ahead(state, start["s"], self.length)])
+            reach = AHEAD[state.dim]
+            tips = points = np.vstack([points, points_ahead(state, start["s"], self.length)])
         cells, cut = state.cells, (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
         kept = (cut | ~cells.touching(start["s_low"] < 1)) & (cells.sizes <= _COARSE * self.size)
+        sizing = self._sizing(distance_from(points), reach * self.length, tips)
         try:
-            return self._refine(state.mesh, _distance_from(points), reach, kept)
+            mesh, transfer = self._refine(state.mesh, sizing, kept)
         except InputError as error:
             raise ConvergenceError(f"the mesh cannot follow the crack: {error}") from None
+        if mesh is state.mesh:
+            raise ConvergenceError("the mesh cannot follow the crack: it has no room for a node")
+        return mesh, transfer
 
-    def _refine(
-        self, mesh: Any, distance: Sizes, reach: float, kept: NDArray
-    ) -> tuple[Any, Transfer]:
-        """kept: flags the cells of cracks, whose nodes must not move."""
-        dim, slope = mesh.geometric_dimension, _STEEPEST
-        if self._graded:
-            reach = _AHEAD[dim] * self.length
-            slope = min(self.size / reach, slope)
+    @property
+    def _graded(self) -> bool:
+        return self._problem.fracture.by_stress
 
-        def size(points: NDArray) -> NDArray:
-            return self.size + slope * (distance(points) - reach).clip(0)
+    def _seed(self, mesh: Any) -> int:
+        return mesh_info(mesh).seed if self._given_seed is None else self._given_seed
+
+    def _places(self, dim: int) -> tuple[list[NDArray], list[NDArray]]:
+        """The points and the lines. Those of the wrong shape are refused when they are located."""
+        points = [np.asarray(boundary.point) for boundary in self._problem.boundaries]
+        points += [point for gauge in self._problem.gauges for point in gauge.places]
+        lines = [np.asarray(boundary.line) for boundary in self._problem.boundaries]
+        return (
+            [point for point in points if point.shape == (dim,)],
+            [line for line in lines if line.shape == (2, dim) and np.ptp(line, axis=0).any()],
+        )
+
+    def _in_strips(self, cells: Cells, cracks: Sequence[Crack]) -> NDArray:
+        """Flags the cells that make a mesh conform to its cracks."""
+        inside = np.zeros(len(cells.nodes), dtype=bool)
+        for crack in cracks:
+            distance = nearest_patches(crack.patches, cells.centroids, tie=0.0)[0]
+            inside |= distance < thickness_of(crack, self.size) / 2
+        return inside & (cells.sizes <= _COARSE * self.size)
+
+    def _sizing(self, to_cracks: Distance, reach: float, tips: NDArray) -> Sizing:
+        to_tips = distance_from(tips if self._graded else tips[:0])
+        return Sizing(self.size, self.length, to_cracks, reach, to_tips)
+
+    def _remeshing(self, mesh: Any, kept: NDArray) -> Remeshing:
+        return Remeshing(mesh, kept, self._places(2)[1], self._seed(mesh))
+
+    def _refine(self, mesh: Any, sizing: Sizing, kept: NDArray) -> tuple[Any, Transfer]:
+        """kept: flags the cells of cracks, which must keep their shape."""
+        irregular = self._graded or self._seed(mesh) != 0
+        if irregular and mesh.geometric_dimension == 2:
+            return self._remeshing(mesh, kept).refined(sizing, self.size, self._max_cells)
 
         def marked(centroids: NDArray, sizes: NDArray) -> NDArray:
-            if self._graded:
-                return sizes > _FINE * size(centroids)
-            return (sizes > _FINE * self.size) & (distance(centroids) < reach + sizes / 2)
+            near = sizing.to_cracks(centroids) < sizing.reach + sizes / 2
+            graded = self._graded & (sizes > _FINE * sizing(centroids))
+            return graded | (near & (sizes > _FINE * self.size))
 
-        if dim == 2 and self._irregular:
-            remeshing = Remeshing(mesh, kept, self.lines, self._seed)
-            return remeshing.refined(size, self.size, self._max_cells)
         return refine_to_size(mesh, marked, max_cells=self._max_cells)
-
-
-def _distance_from(points: NDArray) -> Callable[[NDArray], NDArray]:
-    tree = tree_of(points)
-    return lambda x: tree.query(x)[0]

@@ -72,7 +72,7 @@ class MeshInfo:
     cautions: what to tell whoever uses a group, or under "" whoever reads the mesh.
     hint: where tags that are missing might be found.
     seed: chooses among the meshes that refinement could make of it.
-    in_rows: whether its nodes are where netgen put them, and nobody has chosen their places.
+    generated: whether it is one of our shapes, whose inner nodes a simulation may move.
     """
 
     boundary_groups: Mapping[Group, Ids]
@@ -86,7 +86,7 @@ class MeshInfo:
     cautions: Mapping[Group | str, str] = field(default_factory=dict)
     hint: str = ""
     seed: int = 0
-    in_rows: bool = False
+    generated: bool = False
 
     @property
     def boundaries(self) -> dict[str, Ids]:

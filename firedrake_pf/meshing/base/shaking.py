@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .simplices import facets_of, signed_volumes, sizes, unshared
-from .triangulation import NONE, Triangulation
+from .triangulation import Triangulation
 
 # A cell keeps at least this part of its volume in one move.
 LEAST_VOLUME = 0.3
@@ -82,11 +82,7 @@ def shake(mesh: Triangulation, chosen: NDArray, seed: int) -> None:
     target = mesh.points + reach[:, None] * random_moves(mesh.points, bounds, seed)
     for _ in range(2):  # Flips make way for the nodes that were held back.
         _move(mesh, chosen, target)
-    relax(mesh, chosen)
-
-
-def relax(mesh: Triangulation, chosen: NDArray) -> None:
-    """Twice, move the flagged nodes halfway to the mean of their neighbours. More would form rows."""
+    # Halfway to the mean of their neighbours. More rounds would form rows again.
     for _ in range(2):
         nodes, neighbours = mesh.cells.ravel(), mesh.points[np.roll(mesh.cells, 1, axis=1).ravel()]
         sums = np.column_stack([np.bincount(nodes, x, len(chosen)) for x in neighbours.T])
@@ -95,8 +91,7 @@ def relax(mesh: Triangulation, chosen: NDArray) -> None:
 
 
 def _move(mesh: Triangulation, chosen: NDArray, target: NDArray) -> None:
-    free = chosen.copy()
-    free[mesh.ends(np.flatnonzero(mesh.walls != NONE))] = False
+    free = chosen & mesh.free_nodes()
     target = np.where(free[:, None], target, mesh.points)
     mesh.points = moved_towards(mesh.points, mesh.cells, target)
-    mesh.changed[mesh.flip(np.flatnonzero(free[mesh.cells].any(1)))] = True
+    mesh.flip(np.flatnonzero(free[mesh.cells].any(1)))

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.tensors import dot
 
-from .simplices import row_keys, signed_volumes
+from .simplices import find_rows, row_keys, signed_volumes
 
 NONE = -1
 # Of an angle. Four nodes on a circle, as in a grid, keep their edge whatever the round-off.
@@ -14,8 +14,7 @@ _TIE = 1e-9
 
 
 class Triangulation:
-    """Nodes are only ever appended. A side is an edge of one cell: side 3c + i is opposite corner i
-    of cell c.
+    """Nodes keep their numbers. A side is an edge of one cell: side 3c + i faces corner i of cell c.
 
     walls: for each side, the first side that it is a part of if it must stay an edge, or else NONE.
     origins: for each cell, a first cell that no wall parts it from.
@@ -79,6 +78,45 @@ class Triangulation:
             touched, waiting = self.flip(made), np.delete(waiting, first)
             hosts = touched[locate(self.points[self.cells[touched]], points[waiting])[0]]
         return np.concatenate(order)
+
+    def free_nodes(self) -> NDArray:
+        """Flags those that are on no wall."""
+        free = np.bincount(self.cells.ravel(), minlength=len(self.points)) > 0
+        free[self.ends(np.flatnonzero(self.walls != NONE))] = False
+        return free
+
+    def remove(self, chosen: NDArray) -> None:
+        """Merge each flagged free node into its nearest neighbour, unless that folds a cell."""
+        chosen = chosen & self.free_nodes()
+        while chosen.any():
+            node, other = self.ends(np.arange(self.cells.size)).T
+            lengths = np.linalg.norm(self.points[node] - self.points[other], axis=1)
+            # Neighbours take turns, in the order of their first cells.
+            turns = np.full(len(chosen), len(node))
+            np.minimum.at(turns, node, np.arange(len(node)))
+            going = chosen.copy()
+            going[node[chosen[other] & (turns[other] < turns[node])]] = False
+            chosen &= ~going
+            sides = np.flatnonzero(going[node])
+            sides = sides[np.argsort(lengths[sides] * (1 + _TIE * sides))]
+            sides = sides[np.unique(node[sides], return_index=True)[1]]
+            target = np.arange(len(chosen))
+            target[node[sides]] = other[sides]
+            merged = target[self.cells]
+            folded = signed_volumes(self.points[merged]) < _TIE * signed_volumes(self.points[self.cells])
+            staying = self.cells[folded & _is_whole(merged)]
+            target[staying] = staying
+            self._merge(target[self.cells])
+
+    def _merge(self, cells: NDArray) -> None:
+        walls = np.flatnonzero(self.walls != NONE)
+        edges, firsts, left = self.ends(walls), self.walls[walls], _is_whole(cells)
+        changed = self.changed | (cells != self.cells).any(1)
+        self.cells, self.origins, self.changed = cells[left], self.origins[left], changed[left]
+        wall = find_rows(self.ends(np.arange(self.cells.size)), edges)
+        self.walls, self._twins = np.where(wall == NONE, NONE, firsts[wall]), np.full(len(wall), NONE)
+        self._link(np.flatnonzero(wall == NONE))
+        self.flip(np.flatnonzero(self.changed))
 
     def flip(self, cells: NDArray) -> NDArray:
         """Lawson's flips, from these cells outwards. Returns them, and all that changed."""
@@ -144,6 +182,10 @@ class Triangulation:
         paired = np.flatnonzero(np.diff(keys[order]) == 0)
         one, other = sides[order[paired]], sides[order[paired + 1]]
         self._twins[one], self._twins[other] = other, one
+
+
+def _is_whole(cells: NDArray) -> NDArray:
+    return (cells != np.roll(cells, 1, axis=1)).all(1)
 
 
 def _turned(sides: NDArray, steps: int) -> NDArray:

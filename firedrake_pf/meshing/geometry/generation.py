@@ -88,7 +88,7 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
             points[nodes, axis] = side.surface.center[axis]
     surfaces = {number: side.surface for number, side in enumerate(sides, 1)}
     return assemble(points, blocks).with_info(
-        surfaces=surfaces, seed=contents.seed, in_rows=not contents.seed
+        surfaces=surfaces, seed=contents.seed, generated=True
     )
 
 

@@ -42,7 +42,7 @@ class Filling:
         self._mesh, self._surfaces, self._kept = mesh, surfaces, kept
         self._seed, self._max_cells = seed, max_cells
         self._origin = mesh.points.min(0)
-        self._kept_edges = facets_of(mesh.cells[kept])
+        self._kept_edges = facets_of(mesh.cells[kept[mesh.origins]])
         self.parents: list[Parents] = []
 
     def fill(self, wanted: Sizes, finest: float) -> None:
@@ -103,13 +103,16 @@ class Filling:
         needed = (size <= spacing * largest) & (size < _RANGE * spacing)
         points, size = points[needed], size[needed]
         walls = mesh.points[mesh.ends(np.flatnonzero(mesh.walls != NONE))].mean(1)
-        room = tree_of(np.vstack([mesh.points, walls])).query(points)[0]
+        room = tree_of(np.vstack([mesh.points[np.unique(mesh.cells)], walls])).query(points)[0]
         return points[room > _CLEARANCE * size]
 
     def _gaps(self, wanted: Sizes, finest: float) -> NDArray:
         corners = self._mesh.points[self._mesh.cells[~self._kept[self._mesh.origins]]]
-        middles = corners[sizes(corners) > _TOO_LARGE * finest].mean(1)
-        middles = middles[wanted(middles) <= finest]
+        corners = corners[sizes(corners) > _TOO_LARGE * finest]
+        middles = corners.mean(1)
+        # At the rim of the finest cells, a gap is a place whose point is not wanted yet.
+        around = 2 * corners - middles[:, None]
+        middles = middles[wanted(around.reshape(-1, 2)).reshape(-1, 3).max(1, initial=0) <= finest]
         # Two cells can share a gap.
         pairs = tree_of(middles).query_pairs(finest, output_type="ndarray")
         return np.delete(middles, pairs[:, 1], axis=0)

@@ -3,7 +3,8 @@
 Each rank works on the whole mesh, which costs little beside the solves on it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,24 @@ import scipy
 from numpy.typing import NDArray
 
 from firedrake_pf.core import backend
-from firedrake_pf.meshing.base.info import mesh_info
+from firedrake_pf.core.neighbours import tree_of
+from firedrake_pf.meshing.base.info import attach_info, mesh_info
 from firedrake_pf.meshing.base.pieces import points_on
 from firedrake_pf.meshing.base.plex import CELL_LABEL, FACET_LABEL, strata
-from firedrake_pf.meshing.base.shaking import names_of, scramble, shake, spacings, relax
+from firedrake_pf.meshing.base.shaking import names_of, scramble, shake, spacings
 from firedrake_pf.meshing.base.simplices import facets_of
 from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
 
 from .filling import Filling, Sizes
 from .refinement import mesh_like
-from .transfer import FieldTransfer
+from .transfer import FieldTransfer, Parents, Transfer
 
 # Of the body: a node this near to a line is on it.
 _ON_LINE = 1e-9
+# Of the finest size. Among larger cells, refinement adds nearly all the nodes that a crack meets.
+_IN_ROWS = 3
+# netgen misses the size that it is asked for by up to this factor.
+_SIMILAR = 1.3
 
 
 class Remeshing:
@@ -60,34 +66,39 @@ class Remeshing:
             walls.flat[sides] = True
         self._new = Triangulation(points, self._cells, kinds, walls)
 
-    def shaken(self, size: float) -> Any:
-        """The mesh with no rows among its cells below this size. Nothing can be carried to it."""
-        shake(self._new, spacings(self._points, self._cells) < size, self._seed)
-        return self._mesh() if (self._new.points != self._points).any() else self._old
+    def without_rows(self, wanted: Sizes, finest: float, fixed: NDArray, max_cells: int) -> Any:
+        """Like `refined`, but the nodes of fine cells are replaced, or else shaken. Nothing can be
+        carried to that mesh. The nodes nearest to the `fixed` points stay."""
+        spacing = spacings(self._points, self._cells)
+        chosen = spacing < _IN_ROWS * finest
+        chosen[tree_of(self._points).query(fixed)[1]] = False
+        shake(self._new, chosen, self._seed)
+        self._new.remove(chosen & (wanted(self._points) < _SIMILAR * spacing))
+        if not (self._fill(wanted, finest, max_cells) or chosen.any()):
+            return self._old
+        attach_info(mesh := self._mesh(), replace(mesh_info(self._old), generated=False))
+        return mesh
 
-    def relaxed(self, size: float) -> Any:
-        relax(self._new, spacings(self._points, self._cells) < size)
-        return self._mesh() if (self._new.points != self._points).any() else self._old
-
-    def refined(self, wanted: Sizes, finest: float, max_cells: int) -> tuple[Any, Callable[..., Any]]:
+    def refined(self, wanted: Sizes, finest: float, max_cells: int) -> tuple[Any, Transfer]:
         """The mesh with cells of the wanted sizes or less, and the transfer to it."""
-        new, facets = self._new, self._tags[FACET_LABEL]
-        surfaces = mesh_info(self._old).surfaces.items()
-        round_sides = {s: facets[i] for i, s in surfaces if s.radius and i in facets}
-        filling = Filling(new, round_sides, self._kept, self._seed, max_cells)
-        filling.fill(wanted, finest)
-        if not filling.parents:
+        if not (parents := self._fill(wanted, finest, max_cells)):
             return self._old, lambda function, **_: function
-        old_cells = new.origins.copy()
-        changed = np.flatnonzero(new.changed)
-        replaced = changed[changed < len(self._cells)]
-        middles = new.points[new.cells[changed]].mean(1)
+        new = self._new
+        old_cells, changed = new.origins.copy(), np.flatnonzero(new.changed)
+        replaced, middles = changed[changed < len(self._cells)], new.points[new.cells[changed]].mean(1)
         hosts = locate(self._points[self._cells[replaced]], middles)[0]
         # A cell on a round boundary may lie outside the old mesh.
         old_cells[changed[hosts != NONE]] = replaced[hosts[hosts != NONE]]
         mesh, share = self._mesh(), self._share
         nodes, old_cells = np.arange(len(new.points))[share], self._order[old_cells][share]
-        return mesh, FieldTransfer(mesh, filling.parents, nodes, old_cells, gathered=True)
+        return mesh, FieldTransfer(mesh, parents, nodes, old_cells, gathered=True)
+
+    def _fill(self, wanted: Sizes, finest: float, max_cells: int) -> list[Parents]:
+        facets, surfaces = self._tags[FACET_LABEL], mesh_info(self._old).surfaces.items()
+        round_sides = {s: facets[i] for i, s in surfaces if s.radius and i in facets}
+        filling = Filling(self._new, round_sides, self._kept, self._seed, max_cells)
+        filling.fill(wanted, finest)
+        return filling.parents
 
     @property
     def _share(self) -> slice:
@@ -97,7 +108,8 @@ class Remeshing:
     def _mesh(self) -> Any:
         new, share = self._new, self._share
         origins = np.column_stack([new.walls.reshape(-1, 3), new.origins])
-        return mesh_like(self._old, new.points[share], new.cells[share], origins[share], self._tags)
+        nodes, cells = np.unique(new.cells[share], return_inverse=True)
+        return mesh_like(self._old, new.points[nodes], cells, origins[share], self._tags)
 
     def _along(self, lines: Sequence[NDArray], extent: float) -> NDArray:
         """Whether each side, by cell and corner, lies on one of the lines or on a tagged edge."""

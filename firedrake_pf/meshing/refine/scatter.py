@@ -15,9 +15,7 @@ from firedrake_pf.meshing.base.simplices import UNIT_VOLUME
 # The side of the square that repeats, in units of the spacing.
 PERIOD = 48
 # Points push their neighbours out to this many spacings, so often. With more they would form rows.
-_REACH, _PUSHES = 1.25, 40
-import os
-_REACH, _PUSHES = float(os.environ.get("REACH", _REACH)), int(os.environ.get("PUSHES", _PUSHES))
+_REACH, _PUSHES = 1.25, 25
 
 
 def scatter(tiles: NDArray, least: NDArray, seed: int) -> tuple[NDArray, NDArray]:

@@ -1,5 +1,6 @@
 """The transfer of fields to a refined mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from firedrake_pf.core import backend
+
+Transfer = Callable[..., Any]
 
 
 class Parents(NamedTuple):

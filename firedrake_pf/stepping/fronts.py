@@ -1,0 +1,42 @@
+"""Where initial cracks end inside the body: their tips in 2D, and their fronts in 3D."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firedrake_pf.core.tensors import unit
+from firedrake_pf.discrete.cells import Cells
+from firedrake_pf.meshing.base.pieces import points_on
+from firedrake_pf.meshing.base.simplices import row_keys
+from firedrake_pf.problem.cracks import Patch
+
+# Of the spacing: how far beyond a crack's end the body must go on, and how near counts as in it.
+_BEYOND, _NEAR = 0.25, 1e-6
+
+
+def front_points(patches: Sequence[Patch], cells: Cells, spacing: float) -> NDArray:
+    """Points on the fronts, at most `spacing` apart and the same on all ranks."""
+    starts, ends, outward = map(np.vstack, zip(*map(_rim, patches), strict=True))
+    nodes = np.unique(np.vstack([starts, ends]), axis=0, return_inverse=True)[1]
+    keys = row_keys(nodes.reshape(2, -1).T)
+    _, rims, counts = np.unique(keys, return_index=True, return_counts=True)
+    rims = rims[counts == 1]
+    counts = 1 + (np.linalg.norm(ends - starts, axis=1)[rims] / spacing + _NEAR).astype(int)
+    shares = np.concatenate([[], *((np.arange(count) + 0.5) / count for count in counts)])
+    rims = rims.repeat(counts)
+    points = starts[rims] + shares[:, None] * (ends - starts)[rims]
+    beyond = points + _BEYOND * spacing * outward[rims]
+    inside = points_on(cells.points[cells.nodes], beyond, _NEAR * spacing)[1]
+    return points[np.unique(np.concatenate(cells.comm.allgather(inside)))]
+
+
+def _rim(patch: Patch) -> tuple[NDArray, NDArray, NDArray]:
+    """The two ends of each piece of a patch's rim, and the way out of the patch there."""
+    corners = patch.corners
+    if len(patch.normal) == 2:
+        return corners, corners, unit(corners - corners[::-1])
+    following = np.roll(corners, -1, axis=0)
+    own = (following != corners).any(1)
+    normal = np.cross(corners - corners[0], following - corners[0]).sum(0)
+    return corners[own], following[own], unit(np.cross((following - corners)[own], normal))
