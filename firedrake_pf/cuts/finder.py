@@ -6,11 +6,12 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_any, global_sum
 from firedrake_pf.discrete.assembly import Assembler
 from firedrake_pf.discrete.directions import align_with_stretch
 from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.state import TORN, Values
+from firedrake_pf.discrete.state import FOUND, TORN, Values
 from firedrake_pf.problem.fracture import Fracture
 
 from . import tuning
@@ -37,8 +38,8 @@ class CutFinder:
                 lambda part: ufl.conditional(is_cut, part.broken.tension, 0)
             )
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
-        # The cells that wanted another cut at the last update, but had used their changes.
-        self._held = np.zeros(0, dtype=int)
+        # The cells that had used their changes at the last update, and the m and k that they wanted.
+        self._held = np.zeros(0, dtype=int), *np.zeros((2, 0, cells.dim))
         self._squared = False
 
     def reset(self) -> None:
@@ -86,12 +87,20 @@ class CutFinder:
         return True
 
     def held_energy(self) -> float:
-        """The elastic energy of the cells that could not have the cut that they wanted."""
-        state = self.state
-        if not global_any(state.comm, len(self._held)):
+        """The energy that cells would release with the cuts that they wanted, and could not have."""
+        state, (held, m, k) = self.state, self._held
+        if not global_any(state.comm, len(held)):
             return 0.0
-        stored = self.energy.stored.array() * state.cells.volumes
-        return global_sum(state.comm, stored[self._held])
+        before, stored = state.save_cuts(), self.energy.stored.array()[held]
+        state.cut(held, m, k, np.maximum(before["is_cut"][held], FOUND))
+        try:
+            self._adopt_cuts(before)
+            stored -= np.minimum(self.energy.stored.array()[held], stored)
+        except ConvergenceError:  # The material cannot take those cuts.
+            stored[:] = 0
+        state.load_cuts(before, held)
+        self.energy.update()
+        return global_sum(state.comm, stored * state.cells.volumes[held])
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
         """The nodes that a crack reaches start with the direction of greatest stretch."""
@@ -105,7 +114,8 @@ class CutFinder:
         candidates = Candidates(self.energy, chosen)
         above, changed = candidates.choose()
         allowed = self._changes[chosen] < tuning.MOST_CHANGES
-        self._held = chosen[changed & ~allowed]
+        held = changed & ~allowed
+        self._held = chosen[held], *candidates.vectors(above, held)
         changed &= allowed
         return chosen[changed], *candidates.vectors(above, changed)
 

@@ -166,8 +166,8 @@ class Refiner:
 
     def _refine(self, mesh: Any, sizing: Sizing, kept: NDArray) -> tuple[Any, Transfer]:
         """kept: flags the cells of cracks, which must keep their shape."""
-        irregular = self._graded or self._seed(mesh) != 0
-        if irregular and mesh.geometric_dimension == 2:
+        seed = self._seed(mesh)
+        if (self._graded or seed) and mesh.geometric_dimension == 2:
             return self._remeshing(mesh, kept).refined(sizing, self.size, self._max_cells)
 
         def marked(centroids: NDArray, sizes: NDArray) -> NDArray:
@@ -175,4 +175,5 @@ class Refiner:
             graded = self._graded & (sizes > _FINE * sizing(centroids))
             return graded | (near & (sizes > _FINE * self.size))
 
-        return refine_to_size(mesh, marked, max_cells=self._max_cells)
+        # Off their middles, nodes cost a fifth more cells, and a front strays no less.
+        return refine_to_size(mesh, marked, max_cells=self._max_cells, seed=seed or None)

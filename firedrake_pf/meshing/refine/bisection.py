@@ -8,6 +8,7 @@ PETSc's refine_sbr is not used: it rebuilds the whole DMPlex at each level, whic
 as much, above all for tetrahedra.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Bisection:
     parents: for each batch of new nodes, the two nodes that each lies between.
     origins: for each cell, a row that holds a number for the facet opposite each corner, and then
         one for the cell. Pieces inherit these numbers, and new facets get NONE.
+    weigh: gives the weights of the ends of edges, from their places. By default they are equal.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Bisection:
         self.comm, self.points, self.names = comm, points, names
         self.cells, self.origins = cells, origins
         self.parents: list[Parents] = []
+        self.weigh: Callable[[NDArray], NDArray] = lambda ends: np.full(ends.shape[:2], 0.5)
         self._next_name = max(comm.allgather(names.max(initial=NONE))) + 1
         self._edges = np.transpose(np.triu_indices(cells.shape[1], 1))
         self._forget_cuts()
@@ -96,8 +99,8 @@ class Bisection:
         theirs, new_names = self._agree_on(self.names[ends[shared]])
         ends = np.vstack([ends[~shared], theirs])
         nodes = len(self.points) + np.arange(len(ends))
-        self.parents.append(Parents.midway(ends))
-        self.points = np.vstack([self.points, self.points[ends].mean(1)])
+        self.parents.append(Parents(ends, self.weigh(self.points[ends])))
+        self.points = np.vstack([self.points, self.parents[-1].interpolate(self.points)])
         self.names = np.concatenate([self.names, np.full(np.sum(~shared), NONE), new_names])
         known = np.concatenate([self._cut_edges, _keys(ends)])
         order = np.argsort(known, kind="stable")

@@ -72,7 +72,7 @@ class Filling:
                 return
             first_new_node = len(mesh.points)
             parents, on = mesh.split_walls(sides)
-            self.parents.append(Parents.midway(parents))
+            self.parents.append(Parents(parents, np.full(parents.shape, 0.5)))
             target = mesh.points.copy()
             for surface, own in self._surfaces.items():
                 nodes = first_new_node + np.flatnonzero(np.isin(on, own))

@@ -1,13 +1,16 @@
 """Local conforming refinement of a Firedrake mesh."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core import backend
-from firedrake_pf.core.parallel import global_any
+from firedrake_pf.core.checks import checked_seed
+from firedrake_pf.core.parallel import global_any, global_max, global_min
+from firedrake_pf.core.tensors import unit
 from firedrake_pf.meshing.base.info import attach_info, mesh_info
 from firedrake_pf.meshing.base.plex import (
     CELL_LABEL,
@@ -18,6 +21,7 @@ from firedrake_pf.meshing.base.plex import (
     strata,
     to_firedrake,
 )
+from firedrake_pf.meshing.base.shaking import random_moves
 from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, sizes
 from firedrake_pf.meshing.base.surfaces import Surface
 from firedrake_pf.problem.settings import MAX_CELLS
@@ -28,20 +32,31 @@ from .transfer import FieldTransfer
 
 # The cells are shared out anew once a rank has this many times the mean.
 _IMBALANCE = 1.2
+# Of an edge. Further from its middle, a node would make slivers.
+_OFF_MIDDLE = 0.15
 
 
 def refine_to_size(
-    mesh: Any, wanted: Callable[[NDArray, NDArray], NDArray], *, max_cells: int = MAX_CELLS
+    mesh: Any,
+    wanted: Callable[[NDArray, NDArray], NDArray],
+    *,
+    max_cells: int = MAX_CELLS,
+    seed: int | None = None,
 ) -> tuple[Any, Callable[..., Any]]:
     """Refine until `wanted(centroids, sizes)` marks no cell on any rank. Collective.
 
     A cell's size is the edge of the regular simplex of its volume. `wanted` sees a rank's own cells
-    in the mesh's order first, and then only new cells, equally often on all ranks.
+    in the mesh's order first, and then only new cells, equally often on all ranks. With a `seed`, edges
+    are divided off their middles, at random.
 
     Returns the new mesh, and a function that carries P1 and DG0 functions over to it. If nothing
     is marked, these are the same mesh and the identity.
     """
     comm, part, surfaces = mesh.comm, own_part(mesh), true_surfaces(mesh)
+    if seed is not None:
+        own = mesh.coordinates.dat.data_ro.T
+        bounds = np.array([[global_min(comm, x), global_max(comm, x, -np.inf)] for x in own]).T
+        part.weigh = partial(_off_middle, bounds=bounds, seed=checked_seed(seed))
 
     def marked_among(cells: NDArray) -> NDArray:
         corners = part.points[part.cells[cells]]
@@ -56,6 +71,11 @@ def refine_to_size(
             snap_to_surfaces(part, new_cells, first_new_node, surfaces)
         marked = marked_among(new_cells)
     return rebuilt(mesh, part)
+
+
+def _off_middle(ends: NDArray, bounds: NDArray, seed: int) -> NDArray:
+    along = unit(ends - ends[:, ::-1])
+    return 0.5 + _OFF_MIDDLE * (along * random_moves(ends.mean(1), bounds, seed)[:, None]).sum(2)
 
 
 def true_surfaces(mesh: Any) -> dict[Surface, Any]:

@@ -20,12 +20,9 @@ class Parents(NamedTuple):
     nodes: NDArray
     weights: NDArray
 
-    @classmethod
-    def midway(cls, ends: NDArray) -> "Parents":
-        return cls(ends, np.full(ends.shape, 0.5))
-
     def interpolate(self, values: NDArray) -> NDArray:
-        return np.einsum("pk,pk...->p...", self.weights, values[self.nodes])
+        # Product by product, so that the order of two ends changes no digit.
+        return (self.weights.T * values[self.nodes].T).T.sum(1)
 
 
 @dataclass(frozen=True, eq=False)
