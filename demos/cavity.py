@@ -31,8 +31,6 @@ mesh = pf.rectangle(
     holes=[pf.Hole([0, 0], 0.1)],
     cracks=cracks,
     crack_size=0.0075,
-    # The eight tips compete, so each gets the same cells.
-    zones=[pf.Zone([-0.2, -0.2], [0.2, 0.2], 0.0075)],
 )
 # A crack that reached a clamped side would peel the body off it.
 sides = [

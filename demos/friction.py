@@ -84,8 +84,7 @@ def slope(out: Path) -> Found:
 def flawed_plate(degrees: float, fracture: pf.Fracture, conforming: bool = True) -> pf.Problem:
     """A flaw of half-length 1 m, at an angle to a compression along x that is the load."""
     along = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
-    cracks, zones = [pf.Crack([-along, along])], [pf.Zone([-2, -2], [2, 2], 0.1)]
-    sizes = {"size": 2.5, "zones": zones, "crack_size": fracture.length / 2}
+    cracks, sizes = [pf.Crack([-along, along])], {"size": 2.5, "crack_size": fracture.length / 2}
     mesh = pf.rectangle([-20, -20], [20, 20], cracks=cracks * conforming, **sizes)
     held = [
         pf.Boundary("left", displacement={"x": 0}),

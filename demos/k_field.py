@@ -31,9 +31,12 @@ class Kink(NamedTuple):
 
 
 def tip(
-    psi: float, tilt: float = 0, conforming: bool = True, seed: int = 0, **fracture: Any
+    psi: float, tilt: float = 0, conforming: bool = True, size: float = LENGTH / 2, **fracture: Any
 ) -> pf.Problem:
-    """The square [−1, 1]², cracked up to its centre in the direction `tilt`, in degrees."""
+    """The square [−1, 1]², cracked up to its centre in the direction `tilt`, in degrees.
+
+    size: that of the cells at the crack.
+    """
     ahead = _axes(tilt)[:, 0]
     cracks = [pf.Crack([-ahead / np.abs(ahead).max(), [0, 0]])]
     mesh = pf.rectangle(
@@ -41,8 +44,7 @@ def tip(
         [1, 1],
         size=0.1,
         cracks=cracks if conforming else [],
-        crack_size=LENGTH / 2,
-        seed=seed,
+        crack_size=size,
     )
     sides = ["left", "right", "bottom", "top"]
     outline = pf.Boundary(sides, name="outline", displacement=williams(psi, tilt))
@@ -68,10 +70,10 @@ def williams(psi: float, tilt: float) -> Callable[[Any, Any], Any]:
     return displacement
 
 
-def grow(problem: pf.Problem, tilt: float = 0, **settings: Any) -> Kink:
+def grow(problem: pf.Problem, tilt: float = 0, size: float = LENGTH / 2) -> Kink:
     """Raise K in steps of 1% until the new crack is 10ε long."""
     loading = pf.Loading([0.68, 2], min_step=0.01, max_step=0.01)
-    simulation = pf.Simulation(problem, loading, pf.Settings(**settings))
+    simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=size))
     onset = None
     for step in simulation.steps():
         points = simulation.mesh.coordinates.dat.data_ro

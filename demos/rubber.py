@@ -109,8 +109,7 @@ def torn_strip(
     given stretch, where W is its Gc."""
     Gc = (stretch - 1 / stretch) ** 2 / 2
     cracks = [pf.Crack([[0, 0.002], [1.5, 0.002]])]
-    ahead = pf.Zone([1.5 - 4 * length, -3 * length], [4, 3 * length], length / 2)
-    sizes = {"size": 0.08, "crack_size": length / 2, "zones": [ahead]}
+    sizes = {"size": 0.08, "crack_size": length / 2}
     mesh = pf.rectangle([0, -0.5], [4, 0.5], cracks=cracks, **sizes)
     grips = [
         pf.Boundary("bottom", displacement={"y": -0.5}, no_damage=0.1),

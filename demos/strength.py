@@ -128,8 +128,7 @@ def strip(out: Path) -> Found:
 def edge_crack(depth: float, length: float) -> pf.Simulation:
     """In a plate at least ten times as wide, which is pulled by a stress that is the load."""
     width, cracks = max(10 * depth, 3), [pf.Crack([[0, 0], [depth, 0]])]
-    zones = [pf.Zone([0, -2 * depth], [3 * depth, 2 * depth], max(depth / 10, length / 2))]
-    sizes = {"size": width / 10, "crack_size": length / 2, "zones": zones}
+    sizes = {"size": width / 10, "crack_size": length / 2}
     mesh = pf.rectangle([0, -1.5 * width], [width, 1.5 * width], cracks=cracks, **sizes)
     held = [
         pf.Boundary("bottom", displacement={"y": 0}, no_damage=width),

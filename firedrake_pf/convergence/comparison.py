@@ -135,7 +135,9 @@ class Comparison:
         for index, run in enumerate(self._runs):
             style = {"color": f"C{index - 1}" if index else "k", "zorder": 2 + (not index)}
             name = run.variation.name
-            plotting.load_curve(curves, run.rows, x=self._x, y=self._y, marker="", label=name, **style)
+            plotting.load_curve(
+                curves, run.rows, x=self._x, y=self._y, marker="", label=name, **style
+            )
             cracks.plot(*run.path.T, linestyle="", marker=".", markersize=2, **style)
         everywhere = np.vstack([run.path for run in self._runs])
         if len(everywhere) and first.picture.dim == 2:

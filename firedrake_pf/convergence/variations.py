@@ -85,6 +85,8 @@ def _halved(mesh: Any, settings: Settings, variation: Variation) -> Any:
     for _ in range(mesh.geometric_dimension):
         rounds = iter([True])
         mesh = refine_to_size(
-            mesh, lambda _, size, r=rounds: (size > 0) & next(r, False), max_cells=settings.max_cells
+            mesh,
+            lambda _, size, r=rounds: (size > 0) & next(r, False),
+            max_cells=settings.max_cells,
         )[0]
     return mesh

@@ -67,7 +67,9 @@ class Refiner:
         sizing, kept = self._sizing(distance, self.length, tips), self._in_strips(cells, cracks)
         if self._graded and cells.dim == 2 and mesh_info(mesh).generated:
             fixed = np.reshape(self._places(2)[0], (-1, 2))
-            return self._remeshing(mesh, kept).without_rows(sizing, self.size, fixed, self._max_cells)
+            return self._remeshing(mesh, kept).without_rows(
+                sizing, self.size, fixed, self._max_cells
+            )
         return self._refine(mesh, sizing, kept)[0] if patches else mesh
 
     def around_ridges(self, mesh: Any, initial_d: Any, threshold: float) -> Any:

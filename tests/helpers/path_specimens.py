@@ -8,6 +8,7 @@ from mpi4py import MPI
 from specimens import damage_of, forces, grips, points_of, run
 
 import firedrake_pf as pf
+from firedrake_pf.core.neighbours import tree_of
 
 GC, LENGTH = 2.7e-3, 0.015
 STEEL = pf.LinearElastic(E=210.0, nu=0.3)
@@ -20,10 +21,19 @@ def broken_points(simulation):
     return np.concatenate(simulation.comm.allgather(points))
 
 
-def square(lines, boundaries, size=0.05, conforming=True, material=STEEL, zones=(), **fracture):
+def stray_of(simulation):
+    """In units of ε: how far the middle of the broken band gets from y = 0."""
+    length = simulation.problem.fracture.length
+    points = broken_points(simulation)
+    flat = np.delete(points, 1, axis=1)
+    near = tree_of(flat).query_ball_point(flat, length)
+    return max(abs(points[others, 1].mean()) for others in near) / length
+
+
+def square(lines, boundaries, size=0.05, conforming=True, material=STEEL, **fracture):
     cracks = [pf.Crack(line) for line in lines]
     meshed = cracks if conforming else []
-    mesh = pf.rectangle(*SQUARE, size=size, cracks=meshed, crack_size=LENGTH / 2, zones=zones)
+    mesh = pf.rectangle(*SQUARE, size=size, cracks=meshed, crack_size=LENGTH / 2)
     model = pf.Fracture(GC, LENGTH, **fracture)
     return pf.Problem(mesh, material, model, boundaries=boundaries, cracks=cracks)
 
@@ -50,29 +60,19 @@ def flaw(degrees, conforming=True, **options):
 def strip_toughness(
     size, dim=2, conforming=True, strain=0.003, length=0.025, depth=1.2, **fracture
 ):
-    """G over Gc once a crack has run 10ε along a strip of height 1 between fixed grips.
-
-    The strip tears near the given strain. G = W / (1 + 2Wε/Gc), as diffuse damage has taken some W.
-    """
+    """G over Gc once a crack has run 10ε along a strip of height 1 between fixed grips."""
     finite = strain > 0.05
     material = (pf.NeoHookean if finite else pf.LinearElastic)(E=2.6, nu=0.3)
     size, depth = size * length, depth * length
 
-    def energy(load):
-        return float(material.respond(np.diag([1, 1 + load]), [0, 1]).W)
-
     outline = np.array([[0, 0.002, 0], [1, 0.002, 0], [1, 0.002, depth], [0, 0.002, depth]])
     cracks = [pf.Crack(outline[: 2 * dim - 2, :dim])]
-    ahead = pf.Zone(
-        [1 - 4 * length, -3 * length, 0][:dim], [1 + 14 * length, 3 * length, depth][:dim], size
-    )
     mesh = (pf.rectangle if dim == 2 else pf.box)(
         [0, -0.5, 0][:dim],
         [2.6, 0.5, depth][:dim],
         size=0.1,
         cracks=cracks if conforming else [],
         crack_size=size,
-        zones=[ahead],
     )
     held = [
         pf.Boundary("bottom", displacement={"x": 0, "y": -0.5}),
@@ -80,16 +80,42 @@ def strip_toughness(
         pf.Boundary("right", displacement={"x": 0}),
         *[pf.Boundary(["back", "front"], displacement={"z": 0})] * (dim == 3),
     ]
-    Gc = energy(strain)
-    model = pf.Fracture(Gc, length, **fracture)
-    problem = pf.Problem(mesh, material, model, boundaries=held, cracks=cracks)
-    loading = pf.Loading(
-        [0.96 * strain, 1.3 * strain], min_step=strain / 250, max_step=strain / 250
-    )
-    simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=size))
+    body = {"mesh": mesh, "material": material, "boundaries": held, "cracks": cracks}
+    return _tear(body, strain, length, np.eye(dim)[0], pf.Settings(crack_size=size), **fracture)
+
+
+def tilted_strip_toughness(degrees, **settings):
+    """The same at small strain, with the whole strip turned."""
+    turn = np.exp(1j * np.radians(degrees))
+
+    def turned(*places):
+        return [[(turn * z).real, (turn * z).imag] for z in places]
+
+    cracks, length = [pf.Crack(turned(0, 1))], 0.025
+    corners, names = turned(-0.5j, 2.6 - 0.5j, 2.6 + 0.5j, 0.5j), ["bottom", "", "top", ""]
+    mesh = pf.polygon(corners, names, size=0.1, cracks=cracks, crack_size=length / 2)
+    held = [
+        pf.Boundary(name, displacement=dict(zip("xy", *turned(z), strict=True)))
+        for name, z in (("bottom", -0.5j), ("top", 0.5j))
+    ]
+    material = pf.LinearElastic(E=2.6, nu=0.3)
+    body = {"mesh": mesh, "material": material, "boundaries": held, "cracks": cracks}
+    return _tear(body, 0.003, length, *turned(1), pf.Settings(**settings))
+
+
+def _tear(body, strain, length, along, settings, **fracture):
+    """The strip tears near the given strain. G = W / (1 + 2Wε/Gc), as diffuse damage takes some W."""
+
+    def energy(load):
+        return float(body["material"].respond(np.diag([1, 1 + load]), [0, 1]).W)
+
+    Gc, step = energy(strain), strain / 250
+    problem = pf.Problem(fracture=pf.Fracture(Gc, length, **fracture), **body)
+    loading = pf.Loading([0.96 * strain, 1.3 * strain], min_step=step, max_step=step)
+    simulation = pf.Simulation(problem, loading, settings)
 
     def stop_when_running(load, _):
-        if broken_points(simulation)[:, 0].max() > 1 + 10 * length:
+        if (broken_points(simulation) @ along).max() > 1 + 10 * length:
             raise _Running(load)
 
     try:

@@ -92,7 +92,7 @@ def test_a_running_crack_moves_by_the_radius_and_within_its_bounds(monkeypatch):
     assert max(moves) == pytest.approx(1, abs=1e-9)
 
 
-def test_the_stress_rule_takes_it_only_if_asked_and_ends_alike():
+def test_the_stress_rule_takes_it_unless_told_not_to_and_ends_alike():
     loading = pf.Loading([0, 0.02], min_step=0.002, max_step=0.002)
     unset, without, asked = (
         run(cracked_square(), loading, refine=False, monolithic=choice)[1]
@@ -100,7 +100,7 @@ def test_the_stress_rule_takes_it_only_if_asked_and_ends_alike():
     )
     assert_same_table(table(asked), table(without), 0.01)
     work = [sum(step.alternations for step in steps) for steps in (unset, without, asked)]
-    assert work[2] < 0.8 * min(work[:2])
+    assert work[0] == work[2] < 0.8 * work[1]
 
 
 def test_what_it_cannot_do_is_refused_by_name():

@@ -18,6 +18,7 @@ from path_specimens import (
     penny_run,
     pulled_lengthwise,
     square,
+    stray_of,
     strip_toughness,
 )
 from scipy.spatial.distance import directed_hausdorff
@@ -46,11 +47,7 @@ def test_the_kink_in_the_exact_field(psi):
     print(f"K(ψ)/K(0) over the exact value: {(ratios / load).round(3)}")
     np.testing.assert_allclose(ratios, load, rtol=0.07)
     assert abs(angles.mean() - angle) < 5
-    worst = np.abs(angles - angle).max()
-    # Round-off decides between two rows of cells, at 10.3° and 11.3°.
-    if psi == 15 and 10 <= worst < 11.5:
-        pytest.xfail(f"one mesh is {worst:.1f}° off")  # As docs/paths.md reports.
-    assert worst < 10
+    assert np.abs(angles - angle).max() < 10
 
 
 @pytest.mark.parametrize(
@@ -109,13 +106,10 @@ CLOSED = {"constant_displacement": {"y": -0.001}}
 
 @pytest.mark.parametrize("conforming", [True, False], ids=MESH_IDS)
 def test_a_symmetric_plate_breaks_straight_then_closes_and_slides(conforming):
-    band = pf.Zone([-0.03, -0.05], [0.5, 0.05], LENGTH / 2)
-    problem = square([EDGE_CRACK], grips(), conforming=conforming, zones=[band])
+    problem = square([EDGE_CRACK], grips(), conforming=conforming)
     simulation, _ = run(problem, [0, 0.012])
     points = broken_points(simulation)
-    # The broken band is one or two cells thick: its middle is the crack.
-    near = tree_of(points[:, :1]).query_ball_point(points[:, :1], LENGTH)
-    stray = max(abs(points[others, 1].mean()) for others in near) / LENGTH
+    stray = stray_of(simulation)
 
     def share(axis, **top):
         force = forces(go_on(simulation, grips(**top), [0, 1e-2], frozen=axis == 0)[1], axis=axis)[

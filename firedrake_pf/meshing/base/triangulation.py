@@ -103,7 +103,9 @@ class Triangulation:
             target = np.arange(len(chosen))
             target[node[sides]] = other[sides]
             merged = target[self.cells]
-            folded = signed_volumes(self.points[merged]) < _TIE * signed_volumes(self.points[self.cells])
+            folded = signed_volumes(self.points[merged]) < _TIE * signed_volumes(
+                self.points[self.cells]
+            )
             staying = self.cells[folded & _is_whole(merged)]
             target[staying] = staying
             self._merge(target[self.cells])
@@ -114,7 +116,10 @@ class Triangulation:
         changed = self.changed | (cells != self.cells).any(1)
         self.cells, self.origins, self.changed = cells[left], self.origins[left], changed[left]
         wall = find_rows(self.ends(np.arange(self.cells.size)), edges)
-        self.walls, self._twins = np.where(wall == NONE, NONE, firsts[wall]), np.full(len(wall), NONE)
+        self.walls, self._twins = (
+            np.where(wall == NONE, NONE, firsts[wall]),
+            np.full(len(wall), NONE),
+        )
         self._link(np.flatnonzero(wall == NONE))
         self.flip(np.flatnonzero(self.changed))
 

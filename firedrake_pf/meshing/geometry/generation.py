@@ -87,9 +87,7 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
             axis = np.diag(side.surface.projection).argmax()
             points[nodes, axis] = side.surface.center[axis]
     surfaces = {number: side.surface for number, side in enumerate(sides, 1)}
-    return assemble(points, blocks).with_info(
-        surfaces=surfaces, seed=contents.seed, generated=True
-    )
+    return assemble(points, blocks).with_info(surfaces=surfaces, seed=contents.seed, generated=True)
 
 
 def _layout(shape: Shape, contents: Contents) -> Layout:

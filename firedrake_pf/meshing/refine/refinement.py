@@ -98,7 +98,7 @@ def rebuilt(mesh: Any, part: Bisection) -> tuple[Any, Callable[..., Any]]:
         {label: strata(mesh.topology_dm, label) for label in (FACET_LABEL, CELL_LABEL)},
         part.names[nodes],
     )
-    return refined, FieldTransfer(refined, part.parents, nodes, old_cells, gathered=False)
+    return refined, FieldTransfer(refined, part.parents, nodes, old_cells)
 
 
 def mesh_like(

@@ -42,21 +42,21 @@ class Remeshing:
     def __init__(self, mesh: Any, kept: NDArray, lines: Sequence[NDArray], seed: int) -> None:
         self._old, self._seed = mesh, seed
         space, gather = mesh.coordinates.function_space(), mesh.comm.allgather
-        self._points = points = np.vstack(gather(mesh.coordinates.dat.data_ro))
+        points = np.vstack(gather(mesh.coordinates.dat.data_ro))
         cells = np.vstack(gather(backend.global_numbers(space)[backend.cell_nodes(space)]))
-        # Ties are settled by the order of the cells, which must not depend on the ranks.
+        # The order of nodes, corners and cells settles ties, so it must not depend on the ranks.
         bounds = np.array([points.min(0), points.max(0)])
+        self._node_order = np.argsort(names_of(points, bounds))
         self._order = order = np.argsort(names_of(points[cells].mean(1), bounds))
-        self._cells, self._kept = cells[order], np.concatenate(gather(kept))[order]
+        cells = np.argsort(self._node_order)[cells[order]]
+        self._points, self._cells = points[self._node_order], np.sort(cells)
+        self._kept = np.concatenate(gather(kept))[order]
 
         closure = backend.cell_points(mesh)[: len(kept)]
+        sides = 3 * order[:, None] + cells.argsort()
         self._tags = {
-            label: {
-                value: np.flatnonzero(np.concatenate(gather(np.isin(own, tagged.get(value, ()))))[order])
-                for value in sorted(set().union(*gather(set(tagged))))
-            }
-            for label, own in ((FACET_LABEL, closure[:, 3:6]), (CELL_LABEL, closure[:, 6]))
-            for tagged in [strata(mesh.topology_dm, label)]
+            FACET_LABEL: _tagged(mesh, FACET_LABEL, closure[:, 3:6].ravel(), sides.ravel()),
+            CELL_LABEL: _tagged(mesh, CELL_LABEL, closure[:, 6], order),
         }
         kinds = np.zeros(len(cells), dtype=np.uint64)
         for value, tagged in self._tags[CELL_LABEL].items():
@@ -64,7 +64,7 @@ class Remeshing:
         walls = np.tile(self._kept[:, None], 3) | self._along(lines, np.ptp(bounds, axis=0).max())
         for sides in self._tags[FACET_LABEL].values():
             walls.flat[sides] = True
-        self._new = Triangulation(points, self._cells, kinds, walls)
+        self._new = Triangulation(self._points, self._cells, kinds, walls)
 
     def without_rows(self, wanted: Sizes, finest: float, fixed: NDArray, max_cells: int) -> Any:
         """Like `refined`, but the nodes of fine cells are replaced, or else shaken. Nothing can be
@@ -85,13 +85,16 @@ class Remeshing:
             return self._old, lambda function, **_: function
         new = self._new
         old_cells, changed = new.origins.copy(), np.flatnonzero(new.changed)
-        replaced, middles = changed[changed < len(self._cells)], new.points[new.cells[changed]].mean(1)
+        replaced, middles = (
+            changed[changed < len(self._cells)],
+            new.points[new.cells[changed]].mean(1),
+        )
         hosts = locate(self._points[self._cells[replaced]], middles)[0]
         # A cell on a round boundary may lie outside the old mesh.
         old_cells[changed[hosts != NONE]] = replaced[hosts[hosts != NONE]]
         mesh, share = self._mesh(), self._share
         nodes, old_cells = np.arange(len(new.points))[share], self._order[old_cells][share]
-        return mesh, FieldTransfer(mesh, parents, nodes, old_cells, gathered=True)
+        return mesh, FieldTransfer(mesh, parents, nodes, old_cells, self._node_order)
 
     def _fill(self, wanted: Sizes, finest: float, max_cells: int) -> list[Parents]:
         facets, surfaces = self._tags[FACET_LABEL], mesh_info(self._old).surfaces.items()
@@ -121,3 +124,12 @@ class Remeshing:
         )
         one, other = facets_of(self._cells).T
         return ((on[one] * on[other]).sum(1) > 0).reshape(-1, 3)
+
+
+def _tagged(mesh: Any, label: str, own: NDArray, order: NDArray) -> dict[int, NDArray]:
+    """For each value of a label: which of all ranks' `own` DMPlex points have it, in that order."""
+    gather, tagged = mesh.comm.allgather, strata(mesh.topology_dm, label)
+    return {
+        value: np.flatnonzero(np.concatenate(gather(np.isin(own, tagged.get(value, ()))))[order])
+        for value in sorted(set().union(*gather(set(tagged))))
+    }

@@ -31,21 +31,22 @@ class FieldTransfer:
 
     nodes, old_cells: the node at each vertex, and the old cell of each cell, of the DMPlex that
         the new mesh was made from.
-    gathered: whether old nodes and cells are numbered across all ranks, and not on each.
+    gathered: if the ranks' parts were joined, the global number of each old node.
     """
 
     mesh: Any
     parents: list[Parents]
     nodes: NDArray
     old_cells: NDArray
-    gathered: bool
+    gathered: NDArray | None = None
 
     def __call__(self, function: Any, at_old_nodes: bool = False) -> Any:
         """With `at_old_nodes`, new nodes get zero, as nodal forces must to keep their sum."""
         element, values = function.ufl_element(), function.dat.data_ro_with_halos
-        if self.gathered:
+        if self.gathered is not None:
             values = np.concatenate(self.mesh.comm.allgather(function.dat.data_ro))
         if (element.family(), element.degree()) == ("Lagrange", 1):
+            values = values if self.gathered is None else values[self.gathered]
             for parents in self.parents:
                 values = np.concatenate([values, parents.interpolate(values) * (not at_old_nodes)])
             nodes = backend.cell_nodes(self.mesh.coordinates.function_space(), halo=True)

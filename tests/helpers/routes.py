@@ -1,0 +1,69 @@
+"""Specimens that are solved by several routes, which should all end in the same state."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import studies
+from case_helpers import ROOT
+from path_specimens import LENGTH, SQUARE, broken_points, flaw
+
+import firedrake_pf as pf
+from firedrake_pf.convergence.comparison import middle_of_cracks
+from firedrake_pf.convergence.variations import tightened
+
+
+def cavity(seed=0):
+    """That of the demo, stretched once."""
+    rays = [np.array([np.cos(angle), np.sin(angle)]) for angle in np.arange(8) * np.pi / 4]
+    cracks = [pf.Crack([0.1 * ray, 0.14 * ray]) for ray in rays]
+    holes = [pf.Hole([0, 0], 0.1)]
+    mesh = pf.rectangle(
+        *SQUARE, size=0.03, holes=holes, cracks=cracks, crack_size=LENGTH / 2, seed=seed
+    )
+    sides = [
+        pf.Boundary(side, affine=np.eye(2), no_damage=0.02)
+        for side in ("left", "right", "bottom", "top")
+    ]
+    fracture = pf.Fracture(studies.GC, LENGTH)
+    problem = pf.Problem(mesh, studies.PAPER, fracture, boundaries=sides, cracks=cracks)
+    return problem, pf.Loading([0, 0.0063])
+
+
+def three_holes():
+    simulation = pf.load_case(ROOT / "demos/cases/three_holes.toml")
+    return simulation.problem, simulation.loading
+
+
+# Each with the column of its peak.
+SPECIMENS = {
+    "cavity": (cavity, "reaction_top_y"),
+    "shear": (studies.cyclic_shear, "reaction_top_x"),
+    "wings": (lambda: (flaw(45)[0], pf.Loading([0, 0.035])), "reaction_top_y"),
+    "three_holes": (three_holes, "load"),
+}
+
+
+def outcome(name, route="default", **options):
+    """The peak, the last surface energy, and the cracks in units of ε."""
+    make, column = SPECIMENS[name]
+    (problem, loading), settings = make(**options), pf.Settings()
+    if route == "tight":
+        loading, settings = tightened(loading, settings)
+    if route == "unaccelerated":
+        settings = replace(settings, accelerate=False, max_alternations=50_000)
+    simulation = pf.Simulation(problem, loading, settings)
+    steps, length = list(simulation.steps()), problem.fracture.length
+    return {
+        "peak": max(abs(step.columns()[column]) for step in steps),
+        "surface": steps[-1].surface_energy,
+        "path": middle_of_cracks(broken_points(simulation), length) / length,
+    }
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    found = outcome(sys.argv[1])
+    if MPI.COMM_WORLD.rank == 0:
+        np.savez(sys.argv[2], **found)

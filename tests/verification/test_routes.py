@@ -1,0 +1,45 @@
+"""An answer does not depend on the steps, the tolerance, the accelerator or the ranks."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import routes
+from misses import assert_targets
+from specimens import on_two_ranks
+
+from firedrake_pf.convergence.comparison import path_distance
+
+pytestmark = pytest.mark.verify
+TARGETS = {"peak": 0.01, "surface": 0.02, "path": 1}
+MISSED = {}
+by_default = cache(routes.outcome)
+
+
+@pytest.mark.parametrize("route", ["tight", "unaccelerated", "two_ranks"])
+@pytest.mark.parametrize("name", routes.SPECIMENS)
+def test_another_route_ends_in_the_same_state(name, route, tmp_path):
+    if route == "two_ranks":
+        on_two_ranks(routes.__file__, name, tmp_path / "found.npz")
+        other = np.load(tmp_path / "found.npz")
+    else:
+        other = routes.outcome(name, route)
+    default = by_default(name)
+    figures = {key: default[key] / other[key] - 1 for key in ("peak", "surface")}
+    figures["path"] = path_distance(default["path"], other["path"])
+    assert_targets(figures, TARGETS, MISSED.get((name, route)))
+
+
+@pytest.mark.parametrize("seed", [11, 12, 13, 14])
+def test_the_cavity_grows_four_cracks(seed):
+    places = routes.outcome("cavity", seed=seed)["path"] @ [1, 1j] * routes.LENGTH
+    tips = []
+    for ray in range(8):
+        turned = places * np.exp(-1j * ray * np.pi / 4)
+        own = turned[np.abs(np.angle(turned)) < np.pi / 8]
+        tips.append(own[np.abs(own).argmax()])
+    grown = np.array(tips)[np.abs(tips) > 0.15]
+    print(f"tips at {np.abs(tips).round(2)} and {np.angle(tips, deg=True).round(1)}°")
+    assert (np.abs(tips[::2]) > 0.25).all() and len(grown) == 4
+    figures = {"angle": np.abs(np.angle(grown, deg=True)).max()}
+    assert_targets(figures, {"angle": 3}, MISSED.get(seed))
