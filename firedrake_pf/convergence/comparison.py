@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -26,6 +27,7 @@ from .variations import Variation
 
 # The damage of a crack's nodes. A cohesive crack has lost most of its traction long before 1.
 _IN_CRACK, _IN_COHESIVE_CRACK = 0.9, 0.5
+_FIRST = {"color": "k", "zorder": 3}
 
 
 @dataclass(frozen=True)
@@ -112,9 +114,8 @@ class Comparison:
             causes = [self._runs[1 + i].variation.cause for i in np.abs(changes[1:]).argmax(0)]
             line = "The peak is limited by {}, the surface energy by {}, and the path by {}."
             lines.append(line.format(*causes))
-        given, *others = self._runs
-        seeded = [run.picture.points for run in others if run.variation.seed]
-        if seeded and all(np.array_equal(points, given.picture.points) for points in seeded):
+        seeded = [run.picture.points for run in self._runs if run.variation.seed]
+        if seeded and all(np.array_equal(x, self._runs[0].picture.points) for x in seeded):
             lines.append("The seeds all gave the same mesh, as nothing refined it. Try another.")
         return "\n".join(lines)
 
@@ -133,7 +134,7 @@ class Comparison:
         cracks = figure.add_subplot(122, projection="3d" if first.picture.dim == 3 else None)
         plotting.outline(cracks, first.picture)
         for index, run in enumerate(self._runs):
-            style = {"color": f"C{index - 1}" if index else "k", "zorder": 2 + (not index)}
+            style: dict[str, Any] = {"color": f"C{index - 1}"} if index else _FIRST
             name = run.variation.name
             plotting.load_curve(
                 curves, run.rows, x=self._x, y=self._y, marker="", label=name, **style

@@ -4,9 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from firedrake_pf.case import building, meshes
 from firedrake_pf.case.tables import Table, checked, within
-from firedrake_pf.meshing import as_simplices, refine_to_size
+from firedrake_pf.meshing.base.simplices import check_cell_count
+from firedrake_pf.meshing.refine.refinement import own_part, rebuilt
 from firedrake_pf.problem.loading import Loading
 from firedrake_pf.problem.settings import Settings, default_crack_size
 from firedrake_pf.simulation import Simulation
@@ -57,7 +60,7 @@ def varied(text: str, path: Path, variation: Variation) -> Simulation:
         tables = {"mesh": mesh, "fracture": fracture, "solver": solver}
         problem, loading, settings = building.described(case | tables, path.parent)
         if "size" not in mesh and variation.size != 1:
-            problem = replace(problem, mesh=_halved(problem.mesh, settings, variation))
+            problem = replace(problem, mesh=_halved(problem.mesh, settings.max_cells))
         if variation.tight:
             loading, settings = tightened(loading, settings)
         return Simulation(problem, loading, settings)
@@ -79,14 +82,11 @@ def _vary(table: Table, variation: Variation) -> None:
         table["zone"] = [zone | {"size": zone["size"] * variation.size} for zone in zones]
 
 
-def _halved(mesh: Any, settings: Settings, variation: Variation) -> Any:
+def _halved(mesh: Any, max_cells: int) -> Any:
     """A mesh from a file has no size to set. Each round halves the volume of all its cells."""
-    mesh = as_simplices(mesh)
     for _ in range(mesh.geometric_dimension):
-        rounds = iter([True])
-        mesh = refine_to_size(
-            mesh,
-            lambda _, size, r=rounds: (size > 0) & next(r, False),
-            max_cells=settings.max_cells,
-        )[0]
+        part = own_part(mesh)
+        part.refine(np.arange(len(part.cells)))
+        check_cell_count(mesh.comm.allreduce(len(part.cells)), max_cells, "use a coarser mesh")
+        mesh = rebuilt(mesh, part)[0]
     return mesh

@@ -38,7 +38,7 @@ class CutFinder:
                 lambda part: ufl.conditional(is_cut, part.broken.tension, 0)
             )
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
-        # The cells that had used their changes at the last update, and the m and k that they wanted.
+        # The cells that wanted another cut at the last update but could not change; its m and k.
         self._held = np.zeros(0, dtype=int), *np.zeros((2, 0, cells.dim))
         self._squared = False
 
@@ -87,7 +87,7 @@ class CutFinder:
         return True
 
     def held_energy(self) -> float:
-        """The energy that cells would release with the cuts that they wanted, and could not have."""
+        """What cells would release with the cuts that they wanted, and could not have."""
         state, (held, m, k) = self.state, self._held
         if not global_any(state.comm, len(held)):
             return 0.0

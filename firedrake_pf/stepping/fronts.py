@@ -1,4 +1,4 @@
-"""Where initial cracks end inside the body: their tips in 2D, and their fronts in 3D."""
+"""Where the stress is singular from the start: at the fronts of cracks, and in notches."""
 
 from collections.abc import Sequence
 
@@ -13,10 +13,26 @@ from firedrake_pf.problem.cracks import Patch
 
 # Of the spacing: how far beyond a crack's end the body must go on, and how near counts as in it.
 _BEYOND, _NEAR = 0.25, 1e-6
+# In radians, within the body. At a blunter corner the stress rises too slowly to matter.
+_NOTCH = 1.4 * np.pi
+
+
+def notch_points(cells: Cells) -> NDArray:
+    """The re-entrant corners of a 2D body, the same on all ranks."""
+    if cells.dim == 3:
+        return cells.points[:0]
+    corners = cells.points[cells.nodes] @ [1, 1j]
+    one, other = (np.roll(corners, step, axis=1) - corners for step in (1, -1))
+    angles = cells.sum_corners(np.abs(np.angle(one / other)))
+    outer = cells.nodal_space.boundary_nodes("on_boundary")
+    outer = outer[outer < len(angles)]
+    return np.concatenate(cells.comm.allgather(cells.points[outer[angles[outer] > _NOTCH]]))
 
 
 def front_points(patches: Sequence[Patch], cells: Cells, spacing: float) -> NDArray:
     """Points on the fronts, at most `spacing` apart and the same on all ranks."""
+    if not patches:
+        return cells.points[:0]
     starts, ends, outward = map(np.vstack, zip(*map(_rim, patches), strict=True))
     nodes = np.unique(np.vstack([starts, ends]), axis=0, return_inverse=True)[1]
     keys = row_keys(nodes.reshape(2, -1).T)

@@ -20,9 +20,9 @@ from firedrake_pf.problem.cracks import Crack, nearest_patches
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
-from .fronts import front_points
+from .fronts import front_points, notch_points
 from .heading import points_ahead
-from .sizing import AHEAD, Distance, Sizing, distance_from
+from .sizing import Distance, Sizing, distance_from
 
 # Meshers miss the size that they are asked for, so only cells this much larger count as coarse.
 _COARSE = 1.5
@@ -30,6 +30,11 @@ _COARSE = 1.5
 _FINE = 1.2
 # A crack is forming above a uniform bar's peak damage of 1/4, or where s varies this much in ε.
 _HOT_DAMAGE, _HOT_SLOPE = 0.3, 0.1
+# In units of ε, by dimension. Each refinement costs a set-up, so it reaches well ahead.
+_AHEAD = {2: 3.0, 3: 1.5}
+# Likewise round the first tips. In 2D cells then grow by 1/8 of the distance, which makes a body
+# about 2% too stiff. In 3D that would take too many.
+_AROUND_TIPS = {2: 4.0, 3: 1.5}
 # Before step 0 nothing runs yet, and the hot spots cover the initial cracks' own flanks.
 _AROUND_AT_START = 0.5
 # Cells of this mean damage are in a crack. It is too tough if they are this many ε in size.
@@ -63,14 +68,18 @@ class Refiner:
         coarse = (cells.sizes > _COARSE * self.size) & (distance(cells.centroids) < cells.sizes)
         if not (self._graded or global_any(mesh.comm, coarse)):
             return mesh
-        tips = front_points(patches, cells, self.size) if patches else cells.points[:0]
-        sizing, kept = self._sizing(distance, self.length, tips), self._in_strips(cells, cracks)
-        if self._graded and cells.dim == 2 and mesh_info(mesh).generated:
-            fixed = np.reshape(self._places(2)[0], (-1, 2))
-            return self._remeshing(mesh, kept).without_rows(
-                sizing, self.size, fixed, self._max_cells
+        tips = np.vstack([front_points(patches, cells, self.size), notch_points(cells)])
+        sizing, strips = (
+            self._sizing(distance, 1, tips, _AROUND_TIPS[cells.dim]),
+            self._in_strips(cells, cracks),
+        )
+        if self._may_move_nodes(cells):
+            remeshing, fixed = (
+                self._remeshing(mesh, strips),
+                np.reshape(self._places(2)[0], (-1, 2)),
             )
-        return self._refine(mesh, sizing, kept)[0] if patches else mesh
+            return remeshing.without_rows(sizing, self.size, fixed, self._max_cells)
+        return self._refine(mesh, sizing, strips)[0] if patches or len(tips) else mesh
 
     def around_ridges(self, mesh: Any, initial_d: Any, threshold: float) -> Any:
         """A mesh that is fine where the cracks of a given field pass between nodes."""
@@ -81,7 +90,7 @@ class Refiner:
             if not global_any(mesh.comm, coarse):
                 break
             tops = np.concatenate(mesh.comm.allgather(ridges.points))
-            sizing = self._sizing(distance_from(tops), self.length, tops)
+            sizing = self._sizing(distance_from(tops), 1, tops, _AHEAD[cells.dim])
             coarser, mesh = mesh, self._refine(mesh, sizing, self._in_strips(cells, ()))[0]
             if mesh is coarser:
                 break
@@ -121,13 +130,13 @@ class Refiner:
         """start: the state at the start of the step. started: whether that is beyond step 0."""
         reach, tips = _AROUND_AT_START, points[:0]
         if started:
-            reach = AHEAD[state.dim]
+            reach = _AHEAD[state.dim]
             tips = points = np.vstack([points, points_ahead(state, start["s"], self.length)])
-        cells, cut = state.cells, (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
-        kept = (cut | ~cells.touching(start["s_low"] < 1)) & (cells.sizes <= _COARSE * self.size)
-        sizing = self._sizing(distance_from(points), reach * self.length, tips)
+        cracked = (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
+        cracked |= ~state.cells.touching(start["s_low"] < 1)
+        sizing = self._sizing(distance_from(points), reach, tips, reach)
         try:
-            mesh, transfer = self._refine(state.mesh, sizing, kept)
+            mesh, transfer = self._refine(state.mesh, sizing, cracked)
         except InputError as error:
             raise ConvergenceError(f"the mesh cannot follow the crack: {error}") from None
         if mesh is state.mesh:
@@ -137,6 +146,13 @@ class Refiner:
     @property
     def _graded(self) -> bool:
         return self._problem.fracture.by_stress
+
+    def _may_move_nodes(self, cells: Cells) -> bool:
+        """Not in a user's mesh, nor where a crack is given by its values at the nodes."""
+        if not (self._graded and cells.dim == 2 and mesh_info(cells.mesh).generated):
+            return False
+        initial_d = self._problem.initial_d
+        return initial_d is None or GivenField(initial_d, cells).is_formula
 
     def _seed(self, mesh: Any) -> int:
         return mesh_info(mesh).seed if self._given_seed is None else self._given_seed
@@ -159,18 +175,19 @@ class Refiner:
             inside |= distance < thickness_of(crack, self.size) / 2
         return inside & (cells.sizes <= _COARSE * self.size)
 
-    def _sizing(self, to_cracks: Distance, reach: float, tips: NDArray) -> Sizing:
+    def _sizing(self, to_cracks: Distance, reach: float, tips: NDArray, radius: float) -> Sizing:
+        """reach, radius: in units of ε."""
         to_tips = distance_from(tips if self._graded else tips[:0])
-        return Sizing(self.size, self.length, to_cracks, reach, to_tips)
+        return Sizing(self.size, to_cracks, reach * self.length, to_tips, radius * self.length)
 
-    def _remeshing(self, mesh: Any, kept: NDArray) -> Remeshing:
-        return Remeshing(mesh, kept, self._places(2)[1], self._seed(mesh))
+    def _remeshing(self, mesh: Any, cracked: NDArray) -> Remeshing:
+        return Remeshing(mesh, cracked, _COARSE * self.size, self._places(2)[1], self._seed(mesh))
 
-    def _refine(self, mesh: Any, sizing: Sizing, kept: NDArray) -> tuple[Any, Transfer]:
-        """kept: flags the cells of cracks, which must keep their shape."""
+    def _refine(self, mesh: Any, sizing: Sizing, cracked: NDArray) -> tuple[Any, Transfer]:
+        """cracked: flags the cells of cracks, which must keep their outline."""
         seed = self._seed(mesh)
         if (self._graded or seed) and mesh.geometric_dimension == 2:
-            return self._remeshing(mesh, kept).refined(sizing, self.size, self._max_cells)
+            return self._remeshing(mesh, cracked).refined(sizing, self.size, self._max_cells)
 
         def marked(centroids: NDArray, sizes: NDArray) -> NDArray:
             near = sizing.to_cracks(centroids) < sizing.reach + sizes / 2

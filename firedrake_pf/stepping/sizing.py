@@ -10,30 +10,29 @@ from firedrake_pf.core.neighbours import tree_of
 
 Distance = Callable[[NDArray], NDArray]
 
-# In units of ε, by dimension. Each refinement costs a set-up, so it reaches well ahead.
-AHEAD = {2: 3.0, 3: 1.5}
 # The most that cells may grow for their distance from a crack.
 _STEEPEST = 0.5
+# Fine cells reach at least this many deep beside a crack, which covers its flanks.
+_FEWEST_CELLS = 4
 
 
 @dataclass(frozen=True)
 class Sizing:
     """Cells have the size `finest` within `reach` of the cracks, and grow steeply beyond.
 
-    The stress at a distance r from a tip varies over r. So round the `tips`, cells grow only in
-    proportion to r, and a finer `finest` resolves the elastic field better too.
+    The stress at a distance r from a tip varies over r. So cells have that size within `radius` of
+    the tips, and then grow only in proportion to r. A smaller `finest` resolves that field too.
     """
 
     finest: float
-    length: float
     to_cracks: Distance
     reach: float
     to_tips: Distance
+    radius: float
 
     def __call__(self, points: NDArray) -> NDArray:
-        ahead = AHEAD[points.shape[1]] * self.length
-        beside = _STEEPEST * (self.to_cracks(points) - max(self.reach, 4 * self.finest))
-        around = min(self.finest / ahead, _STEEPEST) * (self.to_tips(points) - ahead)
+        beside = _STEEPEST * (self.to_cracks(points) - max(self.reach, _FEWEST_CELLS * self.finest))
+        around = min(self.finest / self.radius, _STEEPEST) * (self.to_tips(points) - self.radius)
         return self.finest + np.minimum(beside, around).clip(0)
 
 

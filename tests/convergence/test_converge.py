@@ -9,7 +9,7 @@ from case_helpers import PATH, PLATE, finish, history, main, start, write_case
 
 import firedrake_pf as pf
 from firedrake_pf.convergence.comparison import middle_of_cracks, path_distance
-from firedrake_pf.convergence.variations import varied, variations
+from firedrake_pf.convergence.variations import variations, varied
 from firedrake_pf.discrete.cells import Cells
 from firedrake_pf.meshing import fingerprint
 

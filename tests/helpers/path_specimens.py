@@ -104,7 +104,7 @@ def tilted_strip_toughness(degrees, **settings):
 
 
 def _tear(body, strain, length, along, settings, **fracture):
-    """The strip tears near the given strain. G = W / (1 + 2Wε/Gc), as diffuse damage takes some W."""
+    """It tears near the given strain. G = W / (1 + 2Wε/Gc), as diffuse damage takes some W."""
 
     def energy(load):
         return float(body["material"].respond(np.diag([1, 1 + load]), [0, 1]).W)

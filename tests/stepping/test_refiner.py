@@ -12,7 +12,7 @@ from studies import PAPERS_MODEL
 import firedrake_pf as pf
 from firedrake_pf.discrete.cells import Cells
 from firedrake_pf.meshing import fingerprint
-from firedrake_pf.stepping.fronts import front_points
+from firedrake_pf.stepping.fronts import front_points, notch_points
 
 
 def first_mesh(problem, **settings):
@@ -51,11 +51,24 @@ def test_only_ends_inside_the_body_are_fronts():
     assert np.allclose(front[:, :2], [0.3, 0.5]) and len(front) == 11
 
 
+def test_the_corners_of_a_notch_are_singular_and_those_of_a_hole_are_not():
+    notch = pf.Hole(polygon=[[0.4, -1], [0.45, -1], [0.45, 0.3], [0.4, 0.3]])
+    mesh = pf.rectangle([0, 0], [1, 1], size=0.2, holes=[notch, pf.Hole([0.5, 0.7], 0.1)])
+    np.testing.assert_allclose(
+        np.sort(notch_points(Cells(mesh)), axis=0), [[0.4, 0.3], [0.45, 0.3]]
+    )
+
+
 def test_a_fine_mesh_is_changed_only_if_it_is_ours_and_may_be():
     ours = cracked_square()
     assert fingerprint(first_mesh(ours)) != fingerprint(ours.mesh)
     assert first_mesh(ours, refine=False) is ours.mesh
     assert first_mesh(replace(ours, fracture=replace(ours.fracture, **PAPERS_MODEL))) is ours.mesh
+    nodal = fd.Function(fd.VectorFunctionSpace(ours.mesh, "CG", 1))
+    nodal.dat.data[ours.mesh.coordinates.dat.data_ro[:, 0] > 0.9, 1] = 1
+    meshes = ours.mesh, first_mesh(replace(ours, initial_d=nodal))
+    before, after = (set(map(tuple, mesh.coordinates.dat.data_ro)) for mesh in meshes)
+    assert before <= after
     held = [pf.Boundary(3, displacement={"x": 0, "y": 0}), pf.Boundary(4, displacement={"y": 1})]
     theirs = replace(ours, mesh=fd.UnitSquareMesh(32, 32), boundaries=held)
     assert first_mesh(theirs) is theirs.mesh

@@ -104,13 +104,16 @@ def test_sneddons_crack_has_its_volume(tmp_path, degrees):
     assert_targets({"volume": error}, {"volume": 0.03})
 
 
-@pytest.mark.parametrize("share", [0.3, 0.5])
-def test_a_notched_beam_has_its_compliance(tmp_path, share):
-    """Tada's opening of the mouth, for a span of four depths."""
+@pytest.mark.parametrize(("share", "sawn"), [(0.3, False), (0.5, False), (0.4, True)])
+def test_a_notched_beam_has_its_compliance(tmp_path, share, sawn):
+    """Tada's opening of the mouth, for a span of four depths. A sawn notch is part of the mesh."""
+    notch = f"crack.points = [[0, 0], [0, {share}]]"
+    if sawn:
+        notch = f"mesh.hole.polygon = [[-0.004, -0.1], [0.004, -0.1], [0, {share}]]"
     case = f"""
-    mesh = {{ rectangle = [[-2.1, 0], [2.1, 1]] }}
+    mesh.rectangle = [[-2.1, 0], [2.1, 1]]
+    {notch}
     fracture = {{ Gc = 1, length = 0.006 }}
-    crack = {{ points = [[0, 0], [0, {share}]] }}
     gauge = {{ name = "mouth", points = [[-0.02, 0], [0.02, 0]] }}
     boundary = [
         {{ point = [-2, 0], displacement = {{ y = 0 }} }},
@@ -121,7 +124,7 @@ def test_a_notched_beam_has_its_compliance(tmp_path, share):
     step = first_step(tmp_path, ELASTIC.format(case))
     shape = np.polyval([-2.04, 3.87, -2.28, 0.76], share) + 0.66 / (1 - share) ** 2
     error = step.gauges["mouth"][0] / (24 * step.load * share * 0.91 * shape) - 1
-    assert_targets({"compliance": error}, {"compliance": 0.03}, MISSED.get(("beam", share)))
+    assert_targets({"compliance": error}, {"compliance": 0.03})
 
 
 @pytest.mark.parametrize("accelerate", [True, False], ids=["accelerated", "plain"])

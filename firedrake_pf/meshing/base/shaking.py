@@ -62,7 +62,7 @@ def moved_towards(points: NDArray, cells: NDArray, target: NDArray) -> NDArray:
 def shaken(
     points: NDArray, cells: NDArray, kinds: NDArray, kept: NDArray, seed: int
 ) -> tuple[NDArray, NDArray]:
-    """Another mesh of the same sizes, with the same boundaries, regions (`kinds`) and kept cells."""
+    """Another mesh with the same sizes, boundaries, regions (`kinds`) and `kept` cells."""
     if points.shape[1] == 2:
         mesh = Triangulation(points, cells, kinds, np.tile(kept[:, None], 3))
         shake(mesh, np.ones(len(points), dtype=bool), seed)

@@ -14,7 +14,7 @@ _TIE = 1e-9
 
 
 class Triangulation:
-    """Nodes keep their numbers. A side is an edge of one cell: side 3c + i faces corner i of cell c.
+    """Nodes keep their numbers. Side 3c + i is the edge that faces corner i of cell c.
 
     walls: for each side, the first side that it is a part of if it must stay an edge, or else NONE.
     origins: for each cell, a first cell that no wall parts it from.

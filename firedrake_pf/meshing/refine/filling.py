@@ -46,7 +46,7 @@ class Filling:
         self.parents: list[Parents] = []
 
     def fill(self, wanted: Sizes, finest: float) -> None:
-        """`wanted` gives the size at points. It is at least `finest`, and has a slope of ½ or less."""
+        """`wanted` gives the size at points: at least `finest`, with a slope of ½ or less."""
         mesh = self._mesh
         largest = sizes(mesh.points[mesh.cells]).max()
         for level in range(max(math.floor(math.log(largest / finest, _RANGE)), 0), -1, -1):

@@ -46,8 +46,8 @@ def refine_to_size(
     """Refine until `wanted(centroids, sizes)` marks no cell on any rank. Collective.
 
     A cell's size is the edge of the regular simplex of its volume. `wanted` sees a rank's own cells
-    in the mesh's order first, and then only new cells, equally often on all ranks. With a `seed`, edges
-    are divided off their middles, at random.
+    in the mesh's order first, and then only new cells, equally often on all ranks.
+    With a `seed`, edges are divided off their middles, at random.
 
     Returns the new mesh, and a function that carries P1 and DG0 functions over to it. If nothing
     is marked, these are the same mesh and the identity.

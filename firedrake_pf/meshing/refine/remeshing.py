@@ -17,7 +17,7 @@ from firedrake_pf.meshing.base.info import attach_info, mesh_info
 from firedrake_pf.meshing.base.pieces import points_on
 from firedrake_pf.meshing.base.plex import CELL_LABEL, FACET_LABEL, strata
 from firedrake_pf.meshing.base.shaking import names_of, scramble, shake, spacings
-from firedrake_pf.meshing.base.simplices import facets_of
+from firedrake_pf.meshing.base.simplices import facets_of, sizes
 from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
 
 from .filling import Filling, Sizes
@@ -35,11 +35,14 @@ _SIMILAR = 1.3
 class Remeshing:
     """All its methods are collective. Boundaries, regions and whatever is tagged stay.
 
-    kept: flags this rank's cells that must stay as they are.
+    cracked: flags this rank's cells that lie in cracks. They keep their outline, and those up to
+        the size `fine` stay as they are.
     lines: segments whose edges must stay.
     """
 
-    def __init__(self, mesh: Any, kept: NDArray, lines: Sequence[NDArray], seed: int) -> None:
+    def __init__(
+        self, mesh: Any, cracked: NDArray, fine: float, lines: Sequence[NDArray], seed: int
+    ) -> None:
         self._old, self._seed = mesh, seed
         space, gather = mesh.coordinates.function_space(), mesh.comm.allgather
         points = np.vstack(gather(mesh.coordinates.dat.data_ro))
@@ -50,15 +53,16 @@ class Remeshing:
         self._order = order = np.argsort(names_of(points[cells].mean(1), bounds))
         cells = np.argsort(self._node_order)[cells[order]]
         self._points, self._cells = points[self._node_order], np.sort(cells)
-        self._kept = np.concatenate(gather(kept))[order]
+        closure = backend.cell_points(mesh)[: len(cracked)]
+        cracked = np.concatenate(gather(cracked))[order]
+        self._kept = cracked & (sizes(self._points[self._cells]) <= fine)
 
-        closure = backend.cell_points(mesh)[: len(kept)]
         sides = 3 * order[:, None] + cells.argsort()
         self._tags = {
             FACET_LABEL: _tagged(mesh, FACET_LABEL, closure[:, 3:6].ravel(), sides.ravel()),
             CELL_LABEL: _tagged(mesh, CELL_LABEL, closure[:, 6], order),
         }
-        kinds = np.zeros(len(cells), dtype=np.uint64)
+        kinds = cracked.astype(np.uint64)
         for value, tagged in self._tags[CELL_LABEL].items():
             kinds[tagged] += scramble(np.array([value]).view(np.uint64))
         walls = np.tile(self._kept[:, None], 3) | self._along(lines, np.ptp(bounds, axis=0).max())

@@ -1,7 +1,6 @@
 """Refinement in no rows: what it keeps, and that it gives one mesh however it is reached."""
 
 import json
-import sys
 
 import firedrake as fd
 import meshio
@@ -24,12 +23,12 @@ def corners(mesh):
     return mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
 
 
-def refined(mesh, *spots, seed=0, kept=None, lines=(), reach=0.1, size=SIZE, most=10**6):
+def refined(mesh, *spots, seed=0, kept=None, lines=(), reach=0.1, size=SIZE, most=10**6, fine=1):
     def wanted(x):
         return size + (tree_of(spots).query(x)[0] - reach).clip(0) / 4
 
     kept = np.zeros(len(corners(mesh)), dtype=bool) if kept is None else kept
-    return Remeshing(mesh, kept, lines, seed).refined(wanted, size, most)
+    return Remeshing(mesh, kept, fine, lines, seed).refined(wanted, size, most)
 
 
 def measure(mesh, kind, ids="everywhere"):
@@ -123,6 +122,16 @@ def test_kept_cells_and_lines_survive():
     x, y = near(mesh, [0.5, 0.4], 0.25).T
     assert not ((y.min(0) < 0.4 - 1e-12) & (y.max(0) > 0.4 + 1e-12)).any()
     assert len(np.unique(x[np.abs(y - 0.4) < 1e-12])) > 30
+
+
+def test_coarse_cracked_cells_are_divided_within_their_outline():
+    old = fd.UnitSquareMesh(20, 20)
+    cracked = np.abs(corners(old).mean(1)[:, 1] - 0.525) < 0.02
+    mesh, transfer = refined(old, [0.5, 0.5], kept=cracked, fine=SIZE)
+    flags = fd.Function(fd.FunctionSpace(old, "DG", 0), val=1.0 * cracked)
+    band = corners(mesh)[transfer(flags).dat.data_ro > 0]
+    assert len(band) > 4 * cracked.sum() and np.abs(band[..., 1] - 0.525).max() < 0.025 + 1e-12
+    assert np.abs(signed_volumes(band)).sum() == pytest.approx(0.05)
 
 
 def check_transfer(old, new, transfer):
