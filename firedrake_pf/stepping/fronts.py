@@ -9,6 +9,7 @@ from firedrake_pf.core.tensors import unit
 from firedrake_pf.discrete.cells import Cells
 from firedrake_pf.meshing.base.pieces import points_on
 from firedrake_pf.meshing.base.simplices import row_keys
+from firedrake_pf.meshing.refine.scatter import Tips
 from firedrake_pf.problem.cracks import Patch
 
 # Of the spacing: how far beyond a crack's end the body must go on, and how near counts as in it.
@@ -29,10 +30,10 @@ def notch_points(cells: Cells) -> NDArray:
     return np.concatenate(cells.comm.allgather(cells.points[outer[angles[outer] > _NOTCH]]))
 
 
-def front_points(patches: Sequence[Patch], cells: Cells, spacing: float) -> NDArray:
+def front_points(patches: Sequence[Patch], cells: Cells, spacing: float) -> Tips:
     """Points on the fronts, at most `spacing` apart and the same on all ranks."""
     if not patches:
-        return cells.points[:0]
+        return Tips(cells.points[:0], cells.points[:0])
     starts, ends, outward = map(np.vstack, zip(*map(_rim, patches), strict=True))
     nodes = np.unique(np.vstack([starts, ends]), axis=0, return_inverse=True)[1]
     keys = row_keys(nodes.reshape(2, -1).T)
@@ -44,7 +45,8 @@ def front_points(patches: Sequence[Patch], cells: Cells, spacing: float) -> NDAr
     points = starts[rims] + shares[:, None] * (ends - starts)[rims]
     beyond = points + _BEYOND * spacing * outward[rims]
     inside = points_on(cells.points[cells.nodes], beyond, _NEAR * spacing)[1]
-    return points[np.unique(np.concatenate(cells.comm.allgather(inside)))]
+    inside = np.unique(np.concatenate(cells.comm.allgather(inside)))
+    return Tips(points[inside], outward[rims[inside]])
 
 
 def _rim(patch: Patch) -> tuple[NDArray, NDArray, NDArray]:

@@ -15,6 +15,7 @@ from firedrake_pf.meshing import mesh_info, refine_to_size
 from firedrake_pf.meshing.geometry.strips import thickness_of
 from firedrake_pf.meshing.refine.insertion import with_nodes_at
 from firedrake_pf.meshing.refine.remeshing import Remeshing
+from firedrake_pf.meshing.refine.scatter import Tips
 from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.problem.cracks import Crack, nearest_patches
 from firedrake_pf.problem.description import Problem
@@ -50,7 +51,7 @@ class Refiner:
         self.length, self._frozen = fracture.length, fracture.frozen
         self.size = settings.crack_size or default_crack_size(self.length)
         self.enabled = settings.refine and not fracture.frozen
-        self._given_seed = settings.seed
+        self._given_seed, self._tips = settings.seed, Tips(np.zeros((0, 2)), np.zeros((0, 2)))
 
     def with_places(self, mesh: Any) -> Any:
         """A mesh that has nodes at the problem's points, and edges along its lines."""
@@ -68,7 +69,8 @@ class Refiner:
         coarse = (cells.sizes > _COARSE * self.size) & (distance(cells.centroids) < cells.sizes)
         if not (self._graded or global_any(mesh.comm, coarse)):
             return mesh
-        tips = np.vstack([front_points(patches, cells, self.size), notch_points(cells)])
+        self._tips = front_points(patches, cells, self.size)
+        tips = np.vstack([self._tips.points, notch_points(cells)])
         sizing, strips = (
             self._sizing(distance, 1, tips, _AROUND_TIPS[cells.dim]),
             self._in_strips(cells, cracks),
@@ -78,7 +80,7 @@ class Refiner:
                 self._remeshing(mesh, strips),
                 np.reshape(self._places(2)[0], (-1, 2)),
             )
-            return remeshing.without_rows(sizing, self.size, fixed, self._max_cells)
+            return remeshing.without_rows(sizing, self.size, self._tips, fixed, self._max_cells)
         return self._refine(mesh, sizing, strips)[0] if patches or len(tips) else mesh
 
     def around_ridges(self, mesh: Any, initial_d: Any, threshold: float) -> Any:
@@ -171,8 +173,9 @@ class Refiner:
         """Flags the cells that make a mesh conform to its cracks."""
         inside = np.zeros(len(cells.nodes), dtype=bool)
         for crack in cracks:
-            distance = nearest_patches(crack.patches, cells.centroids, tie=0.0)[0]
-            inside |= distance < thickness_of(crack, self.size) / 2
+            for patch in crack.patches:
+                near = np.abs(patch.height(cells.centroids)) < thickness_of(crack, self.size) / 2
+                inside[near] |= patch.covers(cells.centroids[near], 0.0)
         return inside & (cells.sizes <= _COARSE * self.size)
 
     def _sizing(self, to_cracks: Distance, reach: float, tips: NDArray, radius: float) -> Sizing:
@@ -187,7 +190,9 @@ class Refiner:
         """cracked: flags the cells of cracks, which must keep their outline."""
         seed = self._seed(mesh)
         if (self._graded or seed) and mesh.geometric_dimension == 2:
-            return self._remeshing(mesh, cracked).refined(sizing, self.size, self._max_cells)
+            return self._remeshing(mesh, cracked).refined(
+                sizing, self.size, self._tips, self._max_cells
+            )
 
         def marked(centroids: NDArray, sizes: NDArray) -> NDArray:
             near = sizing.to_cracks(centroids) < sizing.reach + sizes / 2

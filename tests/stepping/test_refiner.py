@@ -43,11 +43,11 @@ def test_a_slanted_crack_turns_square_to_the_pull():
 def test_only_ends_inside_the_body_are_fronts():
     cracks = [[[0, 0.5], [0.3, 0.5], [0.4, 0.6]], [[0.2, 0], [0.6, 0]], [[0.8, 0.8], [0.8, 2]]]
     patches = [patch for line in cracks for patch in pf.Crack(line).patches]
-    tips = front_points(patches, Cells(fd.UnitSquareMesh(3, 3)), 0.01)
+    tips = front_points(patches, Cells(fd.UnitSquareMesh(3, 3)), 0.01).points
     assert sorted(tips.tolist()) == [[0.2, 0], [0.4, 0.6], [0.6, 0], [0.8, 0.8]]
 
     sheet = pf.Crack([[0, 0.5, 0], [0.3, 0.5, 0], [0.3, 0.5, 1], [0, 0.5, 1]])
-    front = front_points(sheet.patches, Cells(fd.UnitCubeMesh(2, 2, 2)), 0.1)
+    front = front_points(sheet.patches, Cells(fd.UnitCubeMesh(2, 2, 2)), 0.1).points
     assert np.allclose(front[:, :2], [0.3, 0.5]) and len(front) == 11
 
 

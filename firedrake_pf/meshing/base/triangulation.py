@@ -11,6 +11,8 @@ from .simplices import find_rows, row_keys, signed_volumes
 NONE = -1
 # Of an angle. Four nodes on a circle, as in a grid, keep their edge whatever the round-off.
 _TIE = 1e-9
+# A merger must leave each cell this share of its area. A node tries so many of its neighbours.
+_THIN, _MOST_TRIES = 1e-3, 8
 
 
 class Triangulation:
@@ -86,34 +88,30 @@ class Triangulation:
         return free
 
     def remove(self, chosen: NDArray) -> None:
-        """Merge each flagged free node into its nearest neighbour, unless that folds a cell."""
-        chosen = chosen & self.free_nodes()
+        """Merge each flagged free node into a neighbour, unless all of those would fold a cell."""
+        chosen, tried = chosen & self.free_nodes(), np.zeros(len(chosen), dtype=int)
         while chosen.any():
             node, other = self.ends(np.arange(self.cells.size)).T
-            lengths = np.linalg.norm(self.points[node] - self.points[other], axis=1)
-            # Neighbours take turns, in the order of their first cells.
-            turns = np.full(len(chosen), len(node))
-            np.minimum.at(turns, node, np.arange(len(node)))
             going = chosen.copy()
-            going[node[chosen[other] & (turns[other] < turns[node])]] = False
-            chosen &= ~going
-            sides = np.flatnonzero(going[node])
-            sides = sides[np.argsort(lengths[sides] * (1 + _TIE * sides))]
-            sides = sides[np.unique(node[sides], return_index=True)[1]]
+            going[node[chosen[other] & (other < node)]] = False  # Neighbours take turns.
+            by_node, counts = np.lexsort([other, node]), np.bincount(node, minlength=len(chosen))
             target = np.arange(len(chosen))
-            target[node[sides]] = other[sides]
+            target[going] = other[
+                by_node[(counts.cumsum() - counts + tried % counts.clip(1))[going]]
+            ]
             merged = target[self.cells]
-            folded = signed_volumes(self.points[merged]) < _TIE * signed_volumes(
-                self.points[self.cells]
-            )
-            staying = self.cells[folded & _is_whole(merged)]
+            shares = signed_volumes(self.points[merged]) / signed_volumes(self.points[self.cells])
+            staying = self.cells[(shares < _THIN) & _is_whole(merged)]
             target[staying] = staying
+            tried += going
+            chosen &= (target == np.arange(len(chosen))) & (tried < _MOST_TRIES)
             self._merge(target[self.cells])
 
     def _merge(self, cells: NDArray) -> None:
         walls = np.flatnonzero(self.walls != NONE)
         edges, firsts, left = self.ends(walls), self.walls[walls], _is_whole(cells)
-        changed = self.changed | (cells != self.cells).any(1)
+        moved = (cells != self.cells).any(1)
+        changed = self.changed | moved
         self.cells, self.origins, self.changed = cells[left], self.origins[left], changed[left]
         wall = find_rows(self.ends(np.arange(self.cells.size)), edges)
         self.walls, self._twins = (
@@ -121,7 +119,7 @@ class Triangulation:
             np.full(len(wall), NONE),
         )
         self._link(np.flatnonzero(wall == NONE))
-        self.flip(np.flatnonzero(self.changed))
+        self.flip(np.flatnonzero(moved[left]))
 
     def flip(self, cells: NDArray) -> NDArray:
         """Lawson's flips, from these cells outwards. Returns them, and all that changed."""

@@ -12,7 +12,7 @@ from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, fin
 from firedrake_pf.meshing.base.surfaces import Surface
 from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
 
-from .scatter import PERIOD, scatter
+from .scatter import AROUND_TIP, PERIOD, Tips, around, scatter
 from .transfer import Parents
 
 Sizes = Callable[[NDArray], NDArray]
@@ -41,13 +41,13 @@ class Filling:
     ) -> None:
         self._mesh, self._surfaces, self._kept = mesh, surfaces, kept
         self._seed, self._max_cells = seed, max_cells
-        self._origin = mesh.points.min(0)
+        self._bounds = np.array([mesh.points.min(0), mesh.points.max(0)])
         self._kept_edges = facets_of(mesh.cells[kept[mesh.origins]])
         self.parents: list[Parents] = []
 
-    def fill(self, wanted: Sizes, finest: float) -> None:
+    def fill(self, wanted: Sizes, finest: float, tips: Tips) -> None:
         """`wanted` gives the size at points: at least `finest`, with a slope of ½ or less."""
-        mesh = self._mesh
+        mesh, taken = self._mesh, tree_of(tips.points)
         largest = sizes(mesh.points[mesh.cells]).max()
         for level in range(max(math.floor(math.log(largest / finest, _RANGE)), 0), -1, -1):
             spacing = finest * _RANGE**level
@@ -56,7 +56,12 @@ class Filling:
                 return np.maximum(wanted(points), least)
 
             self._divide_walls(limited)
-            self._insert(self._candidates(limited, spacing))
+            if not level:
+                points = self._with_room(around(tips, finest, self._bounds, self._seed), limited)
+                self._insert(_thinned(points, _CLEARANCE * finest))
+            points = self._candidates(limited, spacing)
+            points = points[taken.query(points)[0] > AROUND_TIP * finest]
+            self._insert(self._with_room(points, limited))
         while len(gaps := self._gaps(wanted, finest)):
             self._insert(gaps)
 
@@ -81,7 +86,7 @@ class Filling:
             mesh.flip(np.flatnonzero(mesh.cells.max(1) >= first_new_node))
 
     def _candidates(self, wanted: Sizes, spacing: float) -> NDArray:
-        """The points of one scatter that the mesh needs, and has room for."""
+        """The points of one scatter that the mesh needs."""
         mesh, side = self._mesh, PERIOD * spacing
         corners = mesh.points[mesh.cells]
         low, high = corners.min(1), corners.max(1)
@@ -90,7 +95,9 @@ class Filling:
         # No point of a cell wants a size below this.
         least = (wanted(middles) - radii / 2).clip(spacing) / spacing
         near = (least < _RANGE) & (_CLEARANCE * least * spacing < 2 * radii)
-        first, last = (np.floor((x[near] - self._origin) / side).astype(int) for x in (low, high))
+        first, last = (
+            np.floor((x[near] - self._bounds[0]) / side).astype(int) for x in (low, high)
+        )
         steps = np.argwhere(np.ones((last - first).max(0, initial=0) + 1))
         tiles = np.minimum(first[:, None] + steps, last[:, None]).reshape(-1, 2)
         tiles, which = np.unique(tiles @ [1, 1j], return_inverse=True)
@@ -98,13 +105,15 @@ class Filling:
         np.minimum.at(finest, which, least[near].repeat(len(steps)))
 
         points, largest = scatter(np.column_stack([tiles.real, tiles.imag]), finest, self._seed)
-        points = self._origin + spacing * points
+        points = self._bounds[0] + spacing * points
         size = wanted(points)
-        needed = (size <= spacing * largest) & (size < _RANGE * spacing)
-        points, size = points[needed], size[needed]
+        return points[(size <= spacing * largest) & (size < _RANGE * spacing)]
+
+    def _with_room(self, points: NDArray, wanted: Sizes) -> NDArray:
+        mesh = self._mesh
         walls = mesh.points[mesh.ends(np.flatnonzero(mesh.walls != NONE))].mean(1)
         room = tree_of(np.vstack([mesh.points[np.unique(mesh.cells)], walls])).query(points)[0]
-        return points[room > _CLEARANCE * size]
+        return points[room > _CLEARANCE * wanted(points)]
 
     def _gaps(self, wanted: Sizes, finest: float) -> NDArray:
         corners = self._mesh.points[self._mesh.cells[~self._kept[self._mesh.origins]]]
@@ -114,8 +123,7 @@ class Filling:
         around = 2 * corners - middles[:, None]
         middles = middles[wanted(around.reshape(-1, 2)).reshape(-1, 3).max(1, initial=0) <= finest]
         # Two cells can share a gap.
-        pairs = tree_of(middles).query_pairs(finest, output_type="ndarray")
-        return np.delete(middles, pairs[:, 1], axis=0)
+        return _thinned(middles, finest)
 
     def _insert(self, points: NDArray) -> None:
         mesh = self._mesh
@@ -127,3 +135,9 @@ class Filling:
         parents = mesh.cells[hosts[inside]]
         order = mesh.insert(points[inside], hosts[inside])
         self.parents.append(Parents(parents[order], weights[inside][order]))
+
+
+def _thinned(points: NDArray, distance: float) -> NDArray:
+    """Of two points that are nearer than the distance, the later one is left out."""
+    pairs = tree_of(points).query_pairs(distance, output_type="ndarray")
+    return np.delete(points, pairs[:, 1], axis=0)

@@ -22,6 +22,7 @@ from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
 
 from .filling import Filling, Sizes
 from .refinement import mesh_like
+from .scatter import Tips
 from .transfer import FieldTransfer, Parents, Transfer
 
 # Of the body: a node this near to a line is on it.
@@ -29,7 +30,7 @@ _ON_LINE = 1e-9
 # Of the finest size. Among larger cells, refinement adds nearly all the nodes that a crack meets.
 _IN_ROWS = 3
 # netgen misses the size that it is asked for by up to this factor.
-_SIMILAR = 1.3
+_SIMILAR = 1.5
 
 
 class Remeshing:
@@ -70,22 +71,26 @@ class Remeshing:
             walls.flat[sides] = True
         self._new = Triangulation(self._points, self._cells, kinds, walls)
 
-    def without_rows(self, wanted: Sizes, finest: float, fixed: NDArray, max_cells: int) -> Any:
-        """Like `refined`, but the nodes of fine cells are replaced, or else shaken. Nothing can be
-        carried to that mesh. The nodes nearest to the `fixed` points stay."""
-        spacing = spacings(self._points, self._cells)
-        chosen = spacing < _IN_ROWS * finest
-        chosen[tree_of(self._points).query(fixed)[1]] = False
-        shake(self._new, chosen, self._seed)
-        self._new.remove(chosen & (wanted(self._points) < _SIMILAR * spacing))
-        if not (self._fill(wanted, finest, max_cells) or chosen.any()):
+    def without_rows(
+        self, wanted: Sizes, finest: float, tips: Tips, fixed: NDArray, max_cells: int
+    ) -> Any:
+        """Like `refined`, but old nodes make way for the new, and other fine ones are shaken.
+        Nothing can be carried to that mesh. The nodes nearest to the `fixed` points stay."""
+        spacing, size = spacings(self._points, self._cells), wanted(self._points)
+        free = np.ones(len(spacing), dtype=bool)
+        free[tree_of(self._points).query(fixed)[1]] = False
+        shake(self._new, fine := free & (spacing < _IN_ROWS * finest), self._seed)
+        self._new.remove(free & (size < np.where(size > finest, 1, _SIMILAR) * spacing))
+        if not (self._fill(wanted, finest, tips, max_cells) or fine.any()):
             return self._old
         attach_info(mesh := self._mesh(), replace(mesh_info(self._old), generated=False))
         return mesh
 
-    def refined(self, wanted: Sizes, finest: float, max_cells: int) -> tuple[Any, Transfer]:
+    def refined(
+        self, wanted: Sizes, finest: float, tips: Tips, max_cells: int
+    ) -> tuple[Any, Transfer]:
         """The mesh with cells of the wanted sizes or less, and the transfer to it."""
-        if not (parents := self._fill(wanted, finest, max_cells)):
+        if not (parents := self._fill(wanted, finest, tips, max_cells)):
             return self._old, lambda function, **_: function
         new = self._new
         old_cells, changed = new.origins.copy(), np.flatnonzero(new.changed)
@@ -100,11 +105,11 @@ class Remeshing:
         nodes, old_cells = np.arange(len(new.points))[share], self._order[old_cells][share]
         return mesh, FieldTransfer(mesh, parents, nodes, old_cells, self._node_order)
 
-    def _fill(self, wanted: Sizes, finest: float, max_cells: int) -> list[Parents]:
+    def _fill(self, wanted: Sizes, finest: float, tips: Tips, max_cells: int) -> list[Parents]:
         facets, surfaces = self._tags[FACET_LABEL], mesh_info(self._old).surfaces.items()
         round_sides = {s: facets[i] for i, s in surfaces if s.radius and i in facets}
         filling = Filling(self._new, round_sides, self._kept, self._seed, max_cells)
-        filling.fill(wanted, finest)
+        filling.fill(wanted, finest, tips)
         return filling.parents
 
     @property

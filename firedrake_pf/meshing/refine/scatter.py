@@ -5,17 +5,40 @@ the same whenever, and in whatever order, it was refined.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from firedrake_pf.meshing.base.shaking import names_of
 from firedrake_pf.meshing.base.simplices import UNIT_VOLUME
 
 # The side of the square that repeats, in units of the spacing.
 PERIOD = 48
 # Points push their neighbours out to this many spacings, so often. With more they would form rows.
 _REACH, _PUSHES = 1.25, 25
+# In spacings. The cells this near to a tip decide at what load it starts to grow.
+AROUND_TIP = 6
+
+
+class Tips(NamedTuple):
+    """The places where cracks end, and the directions in which they point there."""
+
+    points: NDArray
+    ahead: NDArray
+
+
+def around(tips: Tips, spacing: float, bounds: NDArray, seed: int) -> NDArray:
+    """One piece of the scatter, turned to each tip in turn. Tips that compete then get the same
+    cells, so that their loads choose between them, and the mesh does not."""
+    # Each specimen has its own piece, so that no piece's quirks are common to all.
+    tile, names = _tile(seed), names_of(tips.points + spacing * tips.ahead, bounds)
+    middle = PERIOD * np.array(divmod(int(names.sum()), 2**32)) / 2**32
+    piece = _wrapped(tile - middle) @ [1, 1j]
+    piece = spacing * piece[np.abs(piece) < AROUND_TIP]
+    points = (tips.points @ [1, 1j] + np.outer(piece, tips.ahead @ [1, 1j])).ravel()
+    return np.column_stack([points.real, points.imag])
 
 
 def scatter(tiles: NDArray, least: NDArray, seed: int) -> tuple[NDArray, NDArray]:

@@ -15,6 +15,7 @@ from firedrake_pf.meshing import fingerprint, mesh_info, refine_to_size
 from firedrake_pf.meshing.base.simplices import qualities, signed_volumes, sizes
 from firedrake_pf.meshing.base.triangulation import Triangulation, locate
 from firedrake_pf.meshing.refine.remeshing import Remeshing
+from firedrake_pf.meshing.refine.scatter import Tips
 
 SIZE = 0.01
 
@@ -28,7 +29,9 @@ def refined(mesh, *spots, seed=0, kept=None, lines=(), reach=0.1, size=SIZE, mos
         return size + (tree_of(spots).query(x)[0] - reach).clip(0) / 4
 
     kept = np.zeros(len(corners(mesh)), dtype=bool) if kept is None else kept
-    return Remeshing(mesh, kept, fine, lines, seed).refined(wanted, size, most)
+    return Remeshing(mesh, kept, fine, lines, seed).refined(
+        wanted, size, Tips(*np.zeros((2, 0, 2))), most
+    )
 
 
 def measure(mesh, kind, ids="everywhere"):
