@@ -12,7 +12,7 @@ from firedrake_pf import cli
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests/data"
-SEARCH_PATH = os.pathsep.join(map(str, [ROOT, Path(__file__).parent]))
+SEARCH_PATH = os.pathsep.join(map(str, [ROOT, ROOT / "benchmarks", Path(__file__).parent]))
 PLATE = """\
 [mesh]
 rectangle = [[0.0, 0.0], [1.0, 1.0]]

@@ -59,6 +59,21 @@ def test_the_corners_of_a_notch_are_singular_and_those_of_a_hole_are_not():
     )
 
 
+def test_competing_tips_get_the_same_cells():
+    rays = np.exp(1j * np.array([0.3, 2.0, 4.4]))
+    cracks = [pf.Crack(np.column_stack([z.real, z.imag])) for z in np.outer(rays, [0.1, 0.3])]
+    mesh = pf.rectangle([-0.5, -0.5], [0.5, 0.5], size=0.1, cracks=cracks, crack_size=0.01)
+    problem = pf.Problem(mesh, RUBBER, pf.Fracture(GC, 0.02), boundaries=grips(), cracks=cracks)
+    nodes = first_mesh(problem).coordinates.dat.data_ro @ [1, 1j]
+    first, *others = (
+        np.sort_complex(z[(np.abs(z) < 0.04) & (z.real > 0.005)].round(9))
+        for z in nodes / rays[:, None] - 0.3
+    )
+    assert len(first) > 15
+    for other in others:
+        np.testing.assert_allclose(other, first, atol=1e-8)
+
+
 def test_a_fine_mesh_is_changed_only_if_it_is_ours_and_may_be():
     ours = cracked_square()
     assert fingerprint(first_mesh(ours)) != fingerprint(ours.mesh)
