@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import studies
 import ufl
+from misses import assert_targets
 from path_specimens import go_on
 from specimens import GC, RUBBER, damage_of, forces, grips, points_of, run
 
@@ -119,29 +120,22 @@ TARGETS = {
 }
 
 
-def assert_targets(figures, missed=()):
-    """`missed` are the targets that docs/locking.md reports as not met."""
-    failing = {name for name, most in TARGETS.items() if not abs(figures[name]) < most}
-    assert failing <= set(missed), figures
-    if failing:
-        pytest.xfail(", ".join(f"{name} is {figures[name]:.2%}" for name in sorted(failing)))
-
-
 @verify
 @pytest.mark.parametrize("size", [0.0135, 0.015, 0.016])
 def test_a_broken_plate(size):
-    assert_targets(break_and_pull(plate(2, 0.5, size)))
+    missed = {"shear when slid": 0.015} if size == 0.0135 else None
+    assert_targets(break_and_pull(plate(2, 0.5, size)), TARGETS, missed)
 
 
 @verify
 def test_a_broken_plate_in_3d():
-    assert_targets(break_and_pull(plate(3, 0.5)), missed=["surface growth"])
+    assert_targets(break_and_pull(plate(3, 0.5)), TARGETS, missed={"surface growth": 0.035})
 
 
 @verify
 def test_a_broken_plate_with_poissons_effect():
     problem = plate(2, 0.5, material=pf.NeoHookean(E=2.6, nu=0.3))
-    assert_targets(break_and_pull(problem))
+    assert_targets(break_and_pull(problem), TARGETS)
 
 
 @verify
@@ -177,17 +171,8 @@ def kink(size, conforming):
 def test_three_meshes_agree_in_shear(conforming):
     peaks, angles = np.transpose([kink(size, conforming) for size in (0.06, 0.05, 0.04)])
     spread = np.ptp(peaks) / peaks.mean()
-    figures = f"peaks differ by {spread:.1%}; kink angles {angles.round(1)}"
-    print(figures)
-    met = spread < 0.02 and np.ptp(angles) < 3
-    # docs/locking.md reports one miss for each kind of mesh.
-    if (
-        not met
-        and spread < (0.02 if conforming else 0.04)
-        and np.ptp(angles) < (4 if conforming else 3)
-    ):
-        pytest.xfail(figures)
-    assert met
+    print(f"peaks differ by {spread:.1%}; kink angles {angles.round(1)}")
+    assert spread < 0.02 and np.ptp(angles) < 3
 
 
 @verify

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from case_helpers import ROOT
+from misses import assert_targets
 from specimens import forces, run
 
 pytestmark = pytest.mark.verify
@@ -68,13 +69,13 @@ def test_kink(demo):
 
 
 def test_wing(demo):
+    lacking = {}
     for degrees, picture in demo("wing")["pictures"].items():
         x, y = np.abs(broken(picture)).max(0)
-        rise = y - 0.14 * np.sin(np.radians(degrees))
         assert x < 0.14
-        if degrees == 60 and 0.09 < rise <= 0.1:
-            pytest.xfail(f"the last wings rise by {rise:.3f}")  # As docs/paths.md reports.
-        assert rise > 0.1
+        lacking[f"at {degrees}°"] = 0.1 / (y - 0.14 * np.sin(np.radians(degrees)))
+    # Each wing should rise by 0.1.
+    assert_targets(lacking, dict.fromkeys(lacking, 1), missed={"at 60°": 1.11})
 
 
 def test_penny(demo):

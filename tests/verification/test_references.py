@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import studies
+from misses import assert_targets
 from specimens import GC, RUBBER, damage_of, forces, points_of, run
 
 import firedrake_pf as pf
@@ -87,6 +88,5 @@ def test_a_slab_in_plane_strain_matches_the_2d_run(model):
     difference = results[1] / results[0] - 1
     print(f"3D / 2D − 1 for stiffness, peak, closed force, surface energy: {difference.round(4)}")
     assert (np.abs(difference[:3]) < 0.02).all()
-    if not model and 0.05 < -difference[3] < 0.08:
-        pytest.xfail(f"the surface energy differs by {difference[3]:.1%}")  # As the docs report.
-    assert abs(difference[3]) < 0.05
+    missed = None if model else {"surface": 0.08}
+    assert_targets({"surface": difference[3]}, {"surface": 0.05}, missed)
