@@ -51,7 +51,7 @@ def test_a_coarse_mesh_is_one_plain_warning(tmp_path, capsys):
 
 
 def test_no_convergence_keeps_the_earlier_steps(tmp_path, capsys):
-    edits = ("displacement = { y = 1.0 }", "traction = { y = 80.0 }"), ("5e-4", "2e-3")
+    edits = ("displacement = { y = 1.0 }", "traction = { y = 60.0 }"), ("5e-4", "2e-3")
     assert main("run", write_case(tmp_path, *edits), "--out", tmp_path / "out") == 3
     out, err = capsys.readouterr()
     assert err.splitlines()[-1].startswith("not converged: ")

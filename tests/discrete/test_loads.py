@@ -76,7 +76,7 @@ def test_a_formula_outlasts_refinement():
     top = pf.Boundary("top", displacement={"y": lambda x, load: load * (1 - x[0]) ** 2})
     held = [pf.Boundary("bottom", displacement={"x": 0, "y": 0}), top]
     mesh, cracks = pf.rectangle([0, 0], [1, 1], size=0.3), [pf.Crack([[0, 0.8], [0.2, 0.8]])]
-    material, fracture = pf.NeoHookean(mu=1.0, lmbda=0.5), pf.Fracture(1e-4, 0.1)
+    material, fracture = pf.NeoHookean(mu=1.0, lmbda=0.5), pf.Fracture(1e-4, 0.04)
     problem = pf.Problem(mesh, material, fracture, boundaries=held, cracks=cracks)
     simulation, steps = run(problem, pf.Loading([0, 0.02], min_step=0.005))
     x, y = points_of(simulation).T

@@ -35,6 +35,8 @@ def test_a_uniform_bar_under_a_force_passes_its_peak_along_the_closed_form(contr
 def test_a_gauge_is_followed_out_and_back_beside_a_constant_load():
     pulled = grips(rigid=True, displacement={"x": 0}, force={"y": -1}, constant_force={"y": 0.001})
     problem = replace(cracked_square(0.2, boundaries=pulled), gauges=MOUTH)
+    # Short enough for the crack to outrun the first fine cells.
+    problem = replace(problem, fracture=replace(problem.fracture, length=0.04))
     steps = run(problem, pf.Loading([0, 0.016, 0.004], control="Gauge_mouth_y"))[1]
     first, widest, back = (step for step in steps if step.turning_point)
     changes = [step.gauges["mouth"][1] - first.gauges["mouth"][1] for step in (widest, back)]

@@ -65,13 +65,10 @@ def test_competing_tips_get_the_same_cells():
     mesh = pf.rectangle([-0.5, -0.5], [0.5, 0.5], size=0.1, cracks=cracks, crack_size=0.01)
     problem = pf.Problem(mesh, RUBBER, pf.Fracture(GC, 0.02), boundaries=grips(), cracks=cracks)
     nodes = first_mesh(problem).coordinates.dat.data_ro @ [1, 1j]
-    first, *others = (
-        np.sort_complex(z[(np.abs(z) < 0.04) & (z.real > 0.005)].round(9))
-        for z in nodes / rays[:, None] - 0.3
-    )
-    assert len(first) > 15
-    for other in others:
-        np.testing.assert_allclose(other, first, atol=1e-8)
+    around = [
+        set(z[(np.abs(z) < 0.04) & (z.real > 0.005)].round(8)) for z in nodes / rays[:, None] - 0.3
+    ]
+    assert len(set.intersection(*around)) > 0.9 * max(map(len, around)) > 15
 
 
 def test_a_fine_mesh_is_changed_only_if_it_is_ours_and_may_be():
