@@ -143,7 +143,8 @@ class Comparison:
         everywhere = np.vstack([run.path for run in self._runs])
         if len(everywhere) and first.picture.dim == 2:
             margin = 0.1 * np.ptp(everywhere, axis=0).max() + 5 * self._length
-            low, high = everywhere.min(0) - margin, everywhere.max(0) + margin
+            low = np.maximum(everywhere.min(0) - margin, first.picture.points.min(0))
+            high = np.minimum(everywhere.max(0) + margin, first.picture.points.max(0))
             cracks.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         cracks.set(title="cracks at the last step", xlabel="x", ylabel="y")
         curves.legend(frameon=False, fontsize="small")

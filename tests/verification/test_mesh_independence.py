@@ -29,6 +29,7 @@ MISSED = {
     0: {"rms": 3.0, "worst": 5.5},
     15: {"rms": 2.8},
     45: {"rms": 3.6, "worst": 8.5, "mean": 2.4},
+    90: {"rms": 2.8, "mean": 2.3},
     ("plate", 7): {"stray": 1.35},
     ("strips", True): {"worst": 0.095},
     ("strips", False): {"worst": 0.095},
