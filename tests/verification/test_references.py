@@ -88,5 +88,5 @@ def test_a_slab_in_plane_strain_matches_the_2d_run(model):
     difference = results[1] / results[0] - 1
     print(f"3D / 2D − 1 for stiffness, peak, closed force, surface energy: {difference.round(4)}")
     assert (np.abs(difference[:3]) < 0.02).all()
-    missed = None if model else {"surface": 0.08}
+    missed = None if model else {"surface": 0.065}
     assert_targets({"surface": difference[3]}, {"surface": 0.05}, missed)
