@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
 from firedrake_pf.meshing import attach_info, mesh_info
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.loading import Loading
 from firedrake_pf.problem.settings import Settings
-from firedrake_pf.solvers import monolithic
 from firedrake_pf.solvers.options import silence_report_at_exit, unused_options
 from firedrake_pf.stepping.cautions import Cautions
 from firedrake_pf.stepping.increment import Increment, Listener
@@ -35,8 +35,8 @@ class Simulation:
         self._body = initial_body(problem, self.settings, self._refiner)
         self.comm = self.mesh.comm
         self._steering = None
-        if self.settings.monolithic:
-            monolithic.require_possible(self._body.energy, bool(loading.control))
+        if self.settings.monolithic and loading.control:
+            raise InputError("monolithic = true needs a fixed load: with a control, leave it out.")
         if loading.control:
             self._steering = Steering(loading.control, self._body, self.settings.tolerance)
         else:
@@ -63,11 +63,14 @@ class Simulation:
         """
         options_checked = False
         while not (self._past.started and self._stepper.finished):
-            step = self._take_step(on_iteration)
+            increment = Increment(
+                self._body, self._refiner, self._steering, self._past, on_iteration
+            )
+            step = self._take_step(increment)
             if step.step > 0 and not options_checked:
                 options_checked = True
                 self._warn_of_unused_options()
-            self._cautions.review(self._body, step.load, self._past.energy_scale)
+            self._cautions.review(self._body, increment.start, step.load, self._past.energy_scale)
             yield step
 
     def fields(self) -> dict[str, Any]:
@@ -102,9 +105,8 @@ class Simulation:
         self._body.state.load({name: f.dat.data_ro for name, f in snapshot.functions.items()})
         self._past = Past.among(snapshot.scalars)
 
-    def _take_step(self, listener: Listener | None) -> Step:
+    def _take_step(self, increment: Increment) -> Step:
         stepper, stepping = self._stepper, self._stepper.save()
-        increment = Increment(self._body, self._refiner, self._steering, self._past, listener)
         try:
             if self._past.started:
                 turning_point = advance(increment, stepper)

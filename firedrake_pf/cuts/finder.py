@@ -76,18 +76,19 @@ class CutFinder:
         self._adopt_cuts(before)
         return True
 
-    def square_once(self) -> bool:
+    def square_once(self, old: NDArray) -> bool:
         """Turn new normals that lean far from the surface of the cuts. True if any turned."""
         if self._squared:
             return False
         self._squared, before = True, self.state.save_cuts()
-        if not square_normals(self.state, self.fracture):
+        if not square_normals(self.state, self.fracture, old):
             return False
         self._adopt_cuts(before)
         return True
 
     def held_energy(self) -> float:
-        """What cells would release with the cuts that they wanted, and could not have."""
+        """What cells would release with the cuts that they wanted, and could not have. Two cuts
+        are equally good if they differ by less than the relief for which a cell is cut at all."""
         state, (held, m, k) = self.state, self._held
         if not global_any(state.comm, len(held)):
             return 0.0
@@ -100,7 +101,8 @@ class CutFinder:
             stored[:] = 0
         state.load_cuts(before, held)
         self.energy.update()
-        return global_sum(state.comm, stored * state.cells.volumes[held])
+        locked = stored > self._thresholds.relief * self.energy.critical_density
+        return global_sum(state.comm, locked * stored * state.cells.volumes[held])
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
         """The nodes that a crack reaches start with the direction of greatest stretch."""

@@ -1,6 +1,7 @@
 """Turns the normals of a new crack square to the surface that its cuts form."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any, global_sum
 from firedrake_pf.core.tensors import dot
@@ -13,11 +14,14 @@ from .geometry import across, corners_above
 from .turning import smoothed, turn_cuts
 
 
-def square_normals(state: State, fracture: Fracture) -> bool:
+def square_normals(state: State, fracture: Fracture, old: NDArray) -> bool:
     """An open band forces its normal on d. In cut cells the energy no longer does, and a normal
-    would keep the tilt that Poisson's effect gave it at the tip. True if any normal turned."""
+    would keep the tilt that Poisson's effect gave it at the tip. True if any normal turned.
+
+    old: flags the nodes that earlier steps broke, which keep their normals.
+    """
     cells, kinds = state.cells, state.is_cut.dat.data_ro
-    free = cells.touched_by(kinds == FOUND) & (state.s_low.dat.data_ro < fracture.threshold)
+    free = cells.touched_by(kinds == FOUND) & ~old
     if not global_any(state.comm, free):
         return False
     cut = np.flatnonzero(kinds)

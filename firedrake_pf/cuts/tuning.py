@@ -18,14 +18,14 @@ class Thresholds(NamedTuple):
 
 # Its normals have settled by then, and a cell that releases Gc/ε is far beyond the strength.
 ENERGY_RULE = Thresholds(cut=0.9, mend=0.7, relief=1.0)
+# Until it is cut, a cell of the stress rule can only open square to its edges, so that rule cuts
+# sooner: this many h below 1. Beside a crack the damage is about h/2 below, and must stay uncut.
+BELOW_BROKEN, RELIEF = 0.4, 0.5
 
 
 def stress_rule(sizes: NDArray) -> Thresholds:
-    """Until it is cut, a cell of the stress rule can only open square to its edges. So that rule
-    cuts sooner, which keeps cracks from following rows of cells. It stays above the damage beside
-    a crack, about 1 − h/2, or the crack would be cut several cells thick."""
-    h = sizes.clip(1 / 4, 1 / 2)
-    return Thresholds(cut=1 - 0.4 * h, mend=1 - h, relief=0.5)
+    """Its cut cells do not heal, so none is mended."""
+    return Thresholds(cut=1 - BELOW_BROKEN * sizes.clip(1 / 4, 1 / 2), mend=0.0, relief=RELIEF)
 
 
 # A uniform bar reaches its strength at this energy. So a cut cell tears at as much along its crack.

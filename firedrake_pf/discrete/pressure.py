@@ -62,6 +62,11 @@ class Pressure:
         """The form of the energy's second derivative in p and u."""
         return ufl.derivative(self._swelling, self._state.u, trial)
 
+    def derivative_of(self, form: Any) -> Any:
+        """That of another form in p, through the cells' dilation."""
+        trial = fd.TrialFunction(self._cells.nodal_space)
+        return ufl.derivative(form, self._e, self._compliance * trial)
+
     def solve(self, b: Any, x: Any) -> None:
         self._ksp.solve(b, x)
 

@@ -11,6 +11,7 @@ from firedrake_pf.cuts.finder import CutFinder
 from firedrake_pf.discrete.directions import align_with_stretch
 from firedrake_pf.discrete.friction import Friction
 from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.discrete.state import Values
 from firedrake_pf.discrete.strength import Strength
 from firedrake_pf.discrete.supports import Supports
 from firedrake_pf.problem.fracture import Fracture
@@ -22,7 +23,7 @@ from .control import Control
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .irreversibility import break_cut_nodes, held_normals, raise_bounds
-from .monolithic import MonolithicNewton, obstacles
+from .monolithic import MonolithicNewton
 from .normal import NormalSolver
 from .profile import ProfileSolver
 
@@ -81,11 +82,16 @@ class Alternation:
         if self.normal:
             align_with_stretch(self.energy, s < _UNDAMAGED, self.fracture.non_negative)
 
-    def iterates(self, control: Control | None = None) -> Iterator[None]:
-        """Converge from the present state, and pause at each iterate for the caller to look."""
-        return (self._with_frozen_crack if self.fracture.frozen else self._alternate)(control)
+    def iterates(self, start: Values, control: Control | None = None) -> Iterator[None]:
+        """Converge from the present state, and pause at each iterate for the caller to look.
 
-    def _alternate(self, control: Control | None) -> Iterator[None]:
+        start: the state at the start of the step.
+        """
+        if self.fracture.frozen:
+            return self._with_frozen_crack(control)
+        return self._alternate(start["s_low"] >= self.fracture.threshold, control)
+
+    def _alternate(self, old: NDArray, control: Control | None) -> Iterator[None]:
         settings, cuts = self.settings, self.cuts
         extrapolation = self._extrapolation(control)
         if cuts:
@@ -104,7 +110,7 @@ class Alternation:
             changed = recut or dropped or broke or sweep.turned
             settled = change < settings.tolerance and not changed
             slipped = self._rub(control, settled and sweep.balanced, count)
-            if settled and cuts and cuts.square_once():
+            if settled and cuts and cuts.square_once(old):
                 settled = False
                 extrapolation.restart()
             elif settled and sweep.balanced and not slipped:
@@ -123,7 +129,7 @@ class Alternation:
             # The paper's model keeps the route with which its 3D results were released.
             suited = self.fracture.by_stress or self.state.dim == 2
             monolithic = self.settings.accelerate and suited
-        if monolithic and not obstacles(self.energy, control is not None):
+        if monolithic and control is None:  # Newton's step needs a fixed load.
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Momentum(self.energy, control.loader if control else None)
 

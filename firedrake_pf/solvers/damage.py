@@ -51,12 +51,13 @@ class DamageSolver:
         return low, np.where(self._intact, low, 1.0)
 
     def change(self, before: NDArray) -> float:
-        """The largest change in s. With a strength, a slight s softens much, and counts more."""
+        """The largest change in s, by its weight."""
         s = self.state.s.dat.data_ro
-        change = np.abs(s - before)
-        if self._strength:
-            change *= np.maximum(1 / (2 / self._steepness + 2 * np.minimum(s, before)), 1)
-        return global_max(self.state.comm, change)
+        return global_max(self.state.comm, np.abs(s - before) * self.weights(np.minimum(s, before)))
+
+    def weights(self, s: NDArray) -> NDArray | float:
+        """With a strength, a slight s softens much, so a change in it counts more."""
+        return np.maximum(1 / (2 / self._steepness + 2 * s), 1) if self._strength else 1.0
 
     def solve(self) -> bool:
         """True if s is within the tolerance of its minimiser."""
@@ -65,6 +66,8 @@ class DamageSolver:
             solution, settled = self._bounded.solve(s.data_ro, *bounds)
             s.data_wo[:] = solution
             return settled
+        # Refinement can leave damage in a no_damage zone. The line search would refuse to undo it.
+        s.data_wo[:] = np.clip(s.data_ro, *bounds)
         if self._strength:
             self._strength.update()
         first = s.data_ro.copy()

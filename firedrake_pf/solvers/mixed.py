@@ -1,6 +1,6 @@
 """The Jacobian of a body with nearly incompressible regions, and its preconditioner."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import firedrake as fd
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.discrete.assembly import Assembler
 from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.discrete.pressure import Pressure
 from firedrake_pf.discrete.unknowns import Unknowns
 
 from .options import Options
@@ -41,11 +42,18 @@ class MixedTangent(Tangent):
 
     def assemble(self) -> Any:
         super().assemble()
-        self._B = [
-            self.on_unknowns(coupling.matrix((self.scale * pressure.scale) ** 0.5))
-            for coupling, pressure in zip(self._couplings, self.energy.pressures, strict=True)
-        ]
+        self._B = [self.on_unknowns(matrix) for matrix in self._scaled(self._couplings)]
         return self.operator
+
+    def coupling(self, gradient: Any) -> Callable[[], Any]:
+        """u also acts on the damage through the pressures, which swell its voids."""
+        direct, pressures = super().coupling(gradient), self.energy.pressures
+        in_p = [Assembler(pressure.derivative_of(gradient)) for pressure in pressures]
+        return lambda: _Coupling(direct(), self._scaled(in_p), pressures, self._B)
+
+    def _scaled(self, assemblers: list[Assembler]) -> list[Any]:
+        pairs = zip(assemblers, self.energy.pressures, strict=True)
+        return [each.matrix((self.scale * pressure.scale) ** 0.5) for each, pressure in pairs]
 
     def constrain(self) -> None:
         super().constrain()
@@ -63,10 +71,7 @@ class MixedTangent(Tangent):
     def multiply(self, x: Any, y: Any) -> None:
         self.matrix.mult(x, y)
         for B, pressure in zip(self._B, self.energy.pressures, strict=True):
-            p, swelling = pressure.matrix.createVecs()
-            B.mult(x, swelling)
-            pressure.solve(swelling, p)
-            B.multTransposeAdd(p, y, y)
+            B.multTransposeAdd(_response(pressure, B.mult, x), y, y)
 
     def _factorise(self) -> None:
         count = len(self._B)
@@ -86,6 +91,32 @@ class MixedTangent(Tangent):
         b.array[: len(forces)] = forces
         self._saddle.solve(b, x)
         return x.array_r[: len(forces)].copy()
+
+
+def _response(pressure: Pressure, swell: Callable[[Any, Any], None], x: Any) -> Any:
+    """The change in a pressure, from the swelling that x causes."""
+    p, swelling = pressure.matrix.createVecs()
+    swell(x, swelling)
+    pressure.solve(swelling, p)
+    return p
+
+
+class _Coupling:
+    """A + Σ G C⁻¹ B, with the methods of a PETSc matrix that Newton's method needs."""
+
+    def __init__(self, A: Any, G: list[Any], pressures: list[Pressure], B: list[Any]) -> None:
+        self._A, self._terms = A, list(zip(G, pressures, B, strict=True))
+        self.createVecLeft = A.createVecLeft
+
+    def mult(self, x: Any, y: Any) -> None:
+        self._A.mult(x, y)
+        for G, pressure, B in self._terms:
+            G.multAdd(_response(pressure, B.mult, x), y, y)
+
+    def multTransposeAdd(self, x: Any, start: Any, y: Any) -> None:
+        self._A.multTransposeAdd(x, start, y)
+        for G, pressure, B in self._terms:
+            B.multTransposeAdd(_response(pressure, G.multTranspose, x), y, y)
 
 
 class _Product:

@@ -7,12 +7,10 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 from mpi4py import MPI
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
-from firedrake_pf.discrete.assembly import Assembler, eliminate
-from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.discrete.assembly import eliminate
 
 from .damage import DamageSolver
 from .direct import Factorisation
@@ -24,23 +22,6 @@ _REDUCTION, _MOST_ITERATIONS = 0.07, 20
 _INNER_REDUCTION = 1e-3
 # Nearer than this to a bound, s is held there.
 _AT_BOUND = 1e-9
-
-
-def obstacles(energy: Energy, controlled: bool) -> list[str]:
-    """The method needs the damage's exact Hessian, and a fixed load."""
-    present = {
-        "a control": controlled,
-        "a tensile_strength": energy.cohesive,
-        "a nearly incompressible material": energy.pressures,
-    }
-    return [name for name in present if present[name]]
-
-
-def require_possible(energy: Energy, controlled: bool) -> None:
-    if found := obstacles(energy, controlled):
-        raise InputError(
-            f"monolithic = true does not work with {' or '.join(found)}: leave it out."
-        )
 
 
 class Move(NamedTuple):
@@ -56,15 +37,16 @@ class MonolithicNewton:
     u, with B the mixed derivative and C the Hessian in s. Unless a crack is about to grow it is
     near K, so the displacement's preconditioner serves. While a crack runs it is indefinite, and
     Steihaug's CG then follows the negative curvature to the edge of the region.
+
+    With a strength or a pressure field, C is an upper bound, which only shortens the step.
     """
 
     def __init__(self, displacement: DisplacementSolver, damage: DamageSolver) -> None:
         self._displacement, self._damage = displacement, damage
         self._state = state = displacement.state
         test = fd.TestFunction(state.s.function_space())
-        trial = fd.TrialFunction(state.u.function_space())
         gradient = ufl.derivative(displacement.energy.total, state.s, test)
-        self._coupling = Assembler(ufl.derivative(gradient, state.u, trial))
+        self._coupling = displacement.tangent.coupling(gradient)
         direct = displacement.tangent.direct
         self._inverse = Factorisation(state.comm, 1) if direct else _Iteration(state.comm)
 
@@ -75,25 +57,27 @@ class MonolithicNewton:
         free = (low + _AT_BOUND < s) & (s < high - _AT_BOUND)
         if not global_any(state.comm, free):
             return None
-        curvature, scale = self._damage.last_hessian()
+        (curvature, scale), weights = self._damage.last_hessian(), self._damage.weights(s)
         eliminate(curvature, np.flatnonzero(~free))
         if not self._inverse.factorise(curvature):
             return None
         with displacement.linearised() as (residual, preconditioner):
             norm = residual.norm()
-            dx, ds, limited = self._steihaug(-residual, preconditioner, free, scale, radius)
-        if not (size := global_max(state.comm, np.abs(ds))) > 0:
+            dx, ds, limited = self._steihaug(
+                -residual, preconditioner, free, scale, radius / weights
+            )
+        if not (size := global_max(state.comm, weights * np.abs(ds))) > 0:
             return None
         state.s.dat.data_wo[:] = np.clip(s + ds, low, high)
         displacement.shift_by(dx)
         return Move(size, limited, norm)
 
     def _steihaug(
-        self, left: Any, preconditioner: Any, free: NDArray, scale: float, radius: float
+        self, left: Any, preconditioner: Any, free: NDArray, scale: float, radius: ArrayLike
     ) -> tuple[NDArray, NDArray, bool]:
         """The changes in x and in s, and whether they end at the radius."""
         tangent, comm = self._displacement.tangent, self._state.comm
-        B = tangent.on_unknowns(self._coupling.matrix(tangent.scale))
+        B = self._coupling()
         direction, product, smoothed = (left.duplicate() for _ in range(3))
         following, weights = B.createVecLeft(), -scale / tangent.scale * free
         dx, ds, first, last = np.zeros(left.local_size), np.zeros(len(free)), 0.0, np.inf
@@ -108,7 +92,7 @@ class MonolithicNewton:
             direction.aypx(square / last, smoothed)
             B.mult(direction, following)
             following.array[:] = slope = self._inverse.solve(weights * following.array_r)
-            tangent.matrix.mult(direction, product)
+            tangent.operator.mult(direction, product)
             B.multTransposeAdd(following, product, product)
             product.array[tangent.held] = 0
             curvature, last = direction.dot(product), square

@@ -1,5 +1,6 @@
 """The displacement's Jacobian, and a preconditioner that is kept for as long as it pays."""
 
+from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
@@ -116,6 +117,12 @@ class Tangent:
     def on_unknowns(self, matrix: Any) -> Any:
         """A matrix that acts on u, as one that acts on x. Valid after `assemble`."""
         return matrix.matMult(self._prolongation) if self._unknowns.are_tied else matrix
+
+    def coupling(self, gradient: Any) -> Callable[[], Any]:
+        """Assembles the derivative in x of a form on the damage's space, times `scale`."""
+        trial = fd.TrialFunction(self.state.u.function_space())
+        in_u = Assembler(ufl.derivative(gradient, self.state.u, trial))
+        return lambda: self.on_unknowns(in_u.matrix(self.scale))
 
     def _prolongation_rows(self) -> tuple[NDArray, NDArray, NDArray]:
         rows = self._unknowns.derivative(self._unknowns.of(self.state.u.dat.data_ro))

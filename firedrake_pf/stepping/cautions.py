@@ -1,8 +1,10 @@
 """Warnings about steps that converged, but deserve a second look."""
 
 from firedrake_pf.core.parallel import warn
+from firedrake_pf.discrete.state import Values
 
 from .body import Body
+from .ties import tie_in_jump
 
 # In units of ε. Further than its own width, a crack's faces meet other material than they left.
 _FAR_SLID = 2
@@ -15,9 +17,11 @@ class Cautions:
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance, self._slid, self._crushed = tolerance, False, False
+        self._tied = False
         self._doubts: dict[str, float] = {}
 
-    def review(self, body: Body, load: float, energy_scale: float) -> None:
+    def review(self, body: Body, before: Values, load: float, energy_scale: float) -> None:
+        """before: the state at the start of the step, on the body's present mesh."""
         comm = body.state.comm
         if not self._slid and body.measures.has_slid_beyond(_FAR_SLID * body.fracture.length):
             self._slid = True
@@ -44,3 +48,13 @@ class Cautions:
                     f"too high by about {100 * energy / energy_scale:.2g}% of the largest elastic "
                     "energy so far. If that matters, check the result on a second mesh.",
                 )
+        if not self._tied and (tie := tie_in_jump(body, before)):
+            self._tied = True
+            ran, lost = (", ".join(f"{x:.3g}" for x in place) for place in (tie.ran, tie.lost))
+            warn(
+                comm,
+                f"at load {load:g} two outcomes tie. A crack ran from ({ran}) and unloaded "
+                f"({lost}), which was as near to failure, within {abs(tie.margin):.1%}. The mesh "
+                "or round-off chose between them. Give the specimen the flaw that should "
+                "decide, or compare seeds with `firedrake-pf converge`.",
+            )

@@ -35,6 +35,7 @@ class Outcome(Enum):
 class Increment:
     """An attempt that is abandoned leaves its refinement behind, for the next to use.
 
+    start: the state from which attempts start, on the body's present mesh.
     failure: why the last attempt that FAILED did.
     """
 
@@ -49,7 +50,7 @@ class Increment:
         self.body, self._refiner, self._past, self._listener = body, refiner, past, listener
         self._steering = steering if past.started else None
         self._accepted_mesh, self._accepted = body.state.mesh, body.state.save()
-        self._start = self._accepted
+        self.start = self._accepted
         self._aim: Aim | None = None
         self._load, self._alternations, self.failure = past.load, 0, ""
         self._ledger = Ledger(body, past)
@@ -69,7 +70,7 @@ class Increment:
         self._load = goal
         self._aim = self._steering.aim(goal, self._past) if self._steering else None
         try:
-            self.body.state.load(self._start)
+            self.body.state.load(self.start)
             self.body.solver.displacement.reset(self._past.largest_force)
             self.body.solver.predict(self.body.supports.apply(self.load, share))
             while (outcome := self._minimise(too_long)) is None:
@@ -83,7 +84,7 @@ class Increment:
         """The largest rise in damage so far, the new surface energy over the elastic energy, the
         change in the load over the largest load, and the unseen share of friction's work."""
         state, energy = self.body.state, self.body.energy
-        damage = global_max(state.comm, state.s.dat.data_ro - self._start["s"])
+        damage = global_max(state.comm, state.s.dat.data_ro - self.start["s"])
         surface, elastic = energy.surface_value() - self._past.surface, self._past.energy_scale
         if surface > _NOTABLE_DISSIPATION * elastic:
             elastic = max(elastic, energy.elastic_value())
@@ -99,7 +100,7 @@ class Increment:
 
     def keep(self) -> None:
         """Start later attempts from the present state."""
-        self._start = self.body.state.save()
+        self.start = self.body.state.save()
 
     def accept(self, turning_point: bool) -> tuple[Step, Past]:
         """Measure the converged state, and make its damage irreversible."""
@@ -137,7 +138,7 @@ class Increment:
         control = steering.control(self._aim) if steering and self._aim else None
         # A control of u holds the pieces of a broken body, as a support would.
         watched = self._past.started and not (steering and steering.column != "crack_size")
-        for _ in body.solver.iterates(control):
+        for _ in body.solver.iterates(self.start, control):
             self._alternations += 1
             # On several ranks, PETSc keeps every vector that was dropped until this call.
             PETSc.garbage_cleanup(body.state.comm)
@@ -159,12 +160,12 @@ class Increment:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
         body, old = self.body, self.body.state
         spots, started = self._hot_spots(), self._past.started
-        mesh, transfer = self._refiner.around_points(old, spots, self._start, started)
+        mesh, transfer = self._refiner.around_points(old, spots, self.start, started)
         body.move_to(mesh)
         self._ledger.carry(transfer)
-        self._start, iterate = (
+        self.start, iterate = (
             carried(values, old, body.state, transfer, body.fracture)
-            for values in (self._start, old.save())
+            for values in (self.start, old.save())
         )
         body.state.load(iterate)
         body.solver.displacement.reset(self._past.largest_force)

@@ -158,9 +158,10 @@ def test_cyclic_shear_does_not_widen_the_initial_crack():
     assert max(widths) < 1.2 * widths[0]
 
 
-def kink(size, conforming):
+def kink(size, conforming, seed):
     """The peak force, and the angle of the chord from the initial tip to the new crack's middle."""
-    simulation, steps = run(studies.cyclic_shear(size, conforming=conforming)[0], [0, 0.009])
+    problem = studies.cyclic_shear(size, conforming=conforming)[0]
+    simulation, steps = run(problem, [0, 0.009], seed=seed)
     points = points_of(simulation)[damage_of(simulation) > 0.95]
     x, y = points[(points[:, 0] > 0) & (np.linalg.norm(points, axis=1) < 0.2)].mean(0)
     return forces(steps, axis=0).max(), np.degrees(np.arctan2(-y, x))
@@ -169,10 +170,9 @@ def kink(size, conforming):
 @verify
 @pytest.mark.parametrize("conforming", [True, False], ids=["conforming", "cut_across"])
 def test_three_meshes_agree_in_shear(conforming):
-    peaks, angles = np.transpose([kink(size, conforming) for size in (0.06, 0.05, 0.04)])
+    peaks, angles = np.transpose([kink(0.06 - 0.01 * i, conforming, i) for i in range(3)])
     spread = np.ptp(peaks) / peaks.mean()
-    print(f"peaks differ by {spread:.1%}; kink angles {angles.round(1)}")
-    assert spread < 0.02 and np.ptp(angles) < 3
+    assert_targets({"peaks": spread, "kinks": np.ptp(angles)}, {"peaks": 0.02, "kinks": 3})
 
 
 @verify

@@ -146,7 +146,7 @@ def intact_force(problem, boundaries, path, boundary="top", axis=1, **fracture):
     return forces(run(whole, path)[1], boundary, axis)[-1]
 
 
-def pulled_lengthwise(kind, conforming=True, material=STEEL):
+def pulled_lengthwise(kind, conforming=True, material=STEEL, seed=0):
     """A plate 30ε by 15ε, pulled along its crack to 85% of its strength.
 
     Returns the force's greatest departure from the intact plate's, and the broken nodes' growth.
@@ -154,7 +154,8 @@ def pulled_lengthwise(kind, conforming=True, material=STEEL):
     end, side = 30 * LENGTH, 7.5 * LENGTH
     span = {"inner": (0.25, 0.75), "through": (0, 1), "grown": (0, 0.1)}[kind]
     cracks = [pf.Crack([[end * share, 0] for share in span])]
-    mesh = pf.rectangle([0, -side], [end, side], size=LENGTH / 2, cracks=cracks * conforming)
+    meshed = cracks * conforming
+    mesh = pf.rectangle([0, -side], [end, side], size=LENGTH / 2, cracks=meshed, seed=seed)
     wedge = [
         pf.Boundary(name, displacement={"y": sign}, affine=[[0, 0], [-sign / end, 0]])
         for name, sign in (("bottom", -1), ("top", 1))

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import studies
 from case_helpers import ROOT
+from misses import assert_targets
 from path_specimens import LENGTH, SQUARE, broken_points, flaw
+from specimens import grips
 
 import firedrake_pf as pf
-from firedrake_pf.convergence.comparison import middle_of_cracks
+from firedrake_pf.convergence.comparison import middle_of_cracks, path_distance
 from firedrake_pf.convergence.variations import tightened
 
 
@@ -35,6 +37,28 @@ def three_holes():
     return simulation.problem, simulation.loading
 
 
+def slanted(material, Gc, pull, **fracture):
+    """An edge crack that kinks and runs, as its plate is pulled aslant."""
+    held = [replace(grip, no_damage=0.1) for grip in grips(displacement={"x": 1, "y": 1})]
+    problem = pf.Problem(
+        pf.rectangle([0, 0], [1, 1], size=0.1),
+        material,
+        pf.Fracture(Gc, 0.04, **fracture),
+        boundaries=held,
+        cracks=[pf.Crack([[0, 0.6], [0.4, 0.6]])],
+    )
+    return problem, pull if isinstance(pull, pf.Loading) else pf.Loading([0, pull])
+
+
+def concrete():
+    strengths = {"tensile_strength": 0.02, "compressive_strength": 0.2}
+    return slanted(pf.LinearElastic(E=1.0, nu=0.3), 1e-4, 0.03, **strengths)
+
+
+def rubber():
+    return slanted(pf.NeoHookean(mu=1.0, lmbda=999), 0.01, 0.15)
+
+
 # Each with the column of its peak.
 SPECIMENS = {
     "cavity": (cavity, "reaction_top_y"),
@@ -42,23 +66,34 @@ SPECIMENS = {
     "wings": (lambda: (flaw(45)[0], pf.Loading([0, 0.035])), "reaction_top_y"),
     "three_holes": (three_holes, "load"),
 }
+REAL_MATERIALS = {"concrete": (concrete, "reaction_top_y"), "rubber": (rubber, "reaction_top_y")}
 
 
 def outcome(name, route="default", **options):
-    """The peak, the last surface energy, and the cracks in units of ε."""
-    make, column = SPECIMENS[name]
+    make, column = (SPECIMENS | REAL_MATERIALS)[name]
     (problem, loading), settings = make(**options), pf.Settings()
     if route == "tight":
         loading, settings = tightened(loading, settings)
     if route == "unaccelerated":
         settings = replace(settings, accelerate=False, max_alternations=50_000)
-    simulation = pf.Simulation(problem, loading, settings)
-    steps, length = list(simulation.steps()), problem.fracture.length
+    return solved(pf.Simulation(problem, loading, settings), column)
+
+
+def solved(simulation, column):
+    """The peak, the last surface energy, and the cracks in units of ε."""
+    steps, length = list(simulation.steps()), simulation.problem.fracture.length
     return {
         "peak": max(abs(step.columns()[column]) for step in steps),
         "surface": steps[-1].surface_energy,
         "path": middle_of_cracks(broken_points(simulation), length) / length,
     }
+
+
+def assert_alike(one, other, missed):
+    assert len(one["path"]) and len(other["path"])
+    figures = {key: one[key] / other[key] - 1 for key in ("peak", "surface")}
+    figures["path"] = path_distance(one["path"], other["path"])
+    assert_targets(figures, {"peak": 0.01, "surface": 0.02, "path": 1}, missed)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,14 @@
 """The damage and the normals each reach their own minimum."""
 
+from dataclasses import replace
+
 import numpy as np
 from bodies import body_on, rough_body, unit_mesh
 from scipy.optimize import minimize
-from specimens import GC
+from specimens import GC, LENGTH, grips
+
+import firedrake_pf as pf
+from firedrake_pf.stepping.body import Body
 
 
 def test_the_damage_is_the_minimiser_within_its_bounds():
@@ -21,6 +26,20 @@ def test_the_damage_is_the_minimiser_within_its_bounds():
     body.solver.damage.solve()
     np.testing.assert_allclose(s.dat.data_ro, expected, atol=1e-5)
     assert (s.dat.data_ro[low == 0.85] == 0.85).any() and (s.dat.data_ro > low).any()
+
+
+def test_damage_leaves_a_protected_zone_though_that_raises_the_energy():
+    """Refinement can interpolate some into it. Rubber's damage is found with a line search."""
+    held = [replace(grip, no_damage=0.3) for grip in grips()]
+    material, fracture = pf.NeoHookean(mu=1.0, lmbda=999), pf.Fracture(GC, LENGTH)
+    problem = pf.Problem(unit_mesh(2), material, fracture, boundaries=held)
+    body = Body(problem, pf.Settings(), problem.mesh)
+    body.state.u.dat.data[:] = body.state.cells.owned_points * [-0.2, 0.25]
+    body.state.s.dat.data[:] = 0.9
+    body.energy.update()
+    body.solver.damage.solve()
+    s, protected = body.state.s.dat.data_ro, body.supports.intact
+    assert protected.any() and not s[protected].any() and s[~protected].min() > 0.5
 
 
 def test_normals_turn_to_the_greatest_stretch():

@@ -103,19 +103,27 @@ def test_the_stress_rule_takes_it_unless_told_not_to_and_ends_alike():
     assert work[0] == work[2] < 0.8 * work[1]
 
 
+@pytest.mark.parametrize("kind", ["strength", "rubber"])
+def test_it_serves_real_materials(kind):
+    problem = cracked_square(tensile_strength=0.012) if kind == "strength" else cracked_square()
+    if kind == "rubber":
+        problem = replace(problem, material=pf.NeoHookean(mu=1.0, lmbda=999))
+    loading = pf.Loading([0, 0.012], min_step=0.003, max_step=0.003)
+    plain, quick = (run(problem, loading, refine=False, accelerate=on)[1] for on in (False, True))
+    assert plain[-1].crack_size > plain[0].crack_size + 0.1
+    assert_same_table(table(quick), table(plain), 0.01)
+    work = [sum(step.alternations for step in steps) for steps in (quick, plain)]
+    assert work[0] < 0.75 * work[1]
+
+
 def test_what_it_cannot_do_is_refused_by_name():
-    plain, pull, chosen = cracked_square(), pf.Loading([0, 0.01]), pf.Settings(monolithic=True)
-    for name, problem, loading in (
-        ("control", plain, pf.Loading([0, 0.1], control="crack_size")),
-        ("tensile_strength", cracked_square(tensile_strength=0.01), pull),
-        ("incompressible", replace(plain, material=pf.NeoHookean(E=1.0, nu=0.499)), pull),
-    ):
-        with pytest.raises(pf.InputError, match=f"monolithic.*{name}"):
-            pf.Simulation(problem, loading, chosen)
+    loading = pf.Loading([0, 0.1], control="crack_size")
+    with pytest.raises(pf.InputError, match=r"monolithic.*control"):
+        pf.Simulation(cracked_square(), loading, pf.Settings(monolithic=True))
     with pytest.raises(pf.InputError, match="accelerate"):
         pf.Settings(monolithic=True, accelerate=False)
 
 
 def test_all_of_this_on_two_ranks():
-    others = ["-k", "not two_ranks", "-p", "no:cacheprovider"]
+    others = ["-k", "not two_ranks and not real", "-p", "no:cacheprovider"]
     assert "passed" in on_two_ranks("-m", "pytest", __file__, *others)

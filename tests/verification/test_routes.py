@@ -2,16 +2,14 @@
 
 from functools import cache
 
+import measure
 import numpy as np
 import pytest
 import routes
 from misses import assert_targets
 from specimens import on_two_ranks
 
-from firedrake_pf.convergence.comparison import path_distance
-
 pytestmark = pytest.mark.verify
-TARGETS = {"peak": 0.01, "surface": 0.02, "path": 1}
 MISSED = {
     ("cavity", "tight"): {"path": 1.3},
     ("wings", "tight"): {"path": 1.25},
@@ -29,10 +27,21 @@ def test_another_route_ends_in_the_same_state(name, route, tmp_path):
         other = np.load(tmp_path / "found.npz")
     else:
         other = routes.outcome(name, route)
-    default = by_default(name)
-    figures = {key: default[key] / other[key] - 1 for key in ("peak", "surface")}
-    figures["path"] = path_distance(default["path"], other["path"])
-    assert_targets(figures, TARGETS, MISSED.get((name, route)))
+    routes.assert_alike(by_default(name), other, MISSED.get((name, route)))
+
+
+@pytest.mark.parametrize("route", ["tight", "unaccelerated"])
+@pytest.mark.parametrize("name", routes.REAL_MATERIALS)
+def test_so_it_does_in_real_materials(name, route):
+    routes.assert_alike(by_default(name), routes.outcome(name, route), MISSED.get((name, route)))
+
+
+def test_so_it_does_in_the_papers_cyclic_shear():
+    """The benchmark's own comparison. Where the branch starts, a ligament may break or hold."""
+    default, tight = (measure.whole_run("shear", variant, "") for variant in ("default", "tight"))
+    for found in (default, tight):
+        found["path"] = np.array(found["crack"]) / found["length"]
+    routes.assert_alike(default, tight, {"surface": 0.05, "path": 3})
 
 
 @pytest.mark.parametrize("seed", [11, 12, 13, 14])

@@ -1,0 +1,105 @@
+"""Finds a place that was as ready to crack as the one that did, and lost its chance to it."""
+
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from firedrake_pf.core.errors import ConvergenceError
+from firedrake_pf.core.neighbours import tree_of
+from firedrake_pf.core.parallel import global_any
+from firedrake_pf.discrete.assembly import Assembler
+from firedrake_pf.discrete.cells import Cells
+from firedrake_pf.discrete.state import Values
+from firedrake_pf.solvers.krylov import LinearSolver
+from firedrake_pf.solvers.options import Options
+
+from .body import Body
+
+# A crack has run through the nodes whose damage rose by this much in one step.
+_RAN = 0.5
+# In units of ε. A place this near to such a node is where that crack started.
+_NEAR = 3.0
+# A rival has lost its chance once its driving force has fallen to this share.
+_UNLOADED = 0.5
+# Cells move the driving force of a place by about this share, so they decide a closer contest.
+_TIE = 0.02
+_SOLVER = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-7, "ksp_atol": 0}
+
+
+class Tie(NamedTuple):
+    """Two places, and the share by which the driving force of the loser was the smaller."""
+
+    ran: NDArray
+    lost: NDArray
+    margin: float
+
+
+def tie_in_jump(body: Body, before: Values) -> Tie | None:
+    """Compares the peaks of the driving force before a step. The same on all ranks."""
+    state, comm, points = body.state, body.state.comm, body.state.cells.owned_points
+    ran = state.s.dat.data_ro - before["s"] > _RAN
+    if not global_any(comm, ran):
+        return None
+    force, after = _DrivingForce(body), state.save()
+    try:
+        now, then = force.of(after), force.of(before)
+    except ConvergenceError:  # Refinement can leave the earlier state with an inverted cell.
+        return None
+    finally:
+        _load(body, after)
+
+    peaks = _peaks(state.cells, then)
+    cracked, places, then, now = (
+        np.concatenate(comm.allgather(x))
+        for x in (points[ran], points[peaks], then[peaks], now[peaks])
+    )
+    started = tree_of(cracked).query(places)[0] < _NEAR * body.fracture.length
+    lost = ~started & (now < _UNLOADED * then)
+    winner, loser = (np.where(some, then, -np.inf).argmax() for some in (started, lost))
+    if not (started.any() and lost.any() and then[winner] > 0):
+        return None
+    margin = 1 - then[loser] / then[winner]
+    return Tie(places[winner], places[loser], margin) if abs(margin) < _TIE else None
+
+
+class _DrivingForce:
+    """The energy that more damage would release, over what resists it, as a mean over about ε.
+    Unlike a value in one cell, that mean is finite at a tip, and hardly depends on the mesh."""
+
+    def __init__(self, body: Body) -> None:
+        self._body, energy, space = body, body.energy, body.state.cells.nodal_space
+        test, trial = fd.TestFunction(space), fd.TrialFunction(space)
+        gradients = ufl.inner(ufl.grad(test), ufl.grad(trial))
+        smoothing = energy.integral(lambda part: test * trial + part.length**2 * gradients)
+        # The assembler owns the matrix's values, so it must outlive the solves.
+        self._smoothing = Assembler(smoothing, symmetric=True)
+        self._matrix = self._smoothing.matrix(1 / body.fracture.length**body.state.dim)
+        options = Options("ties_", _SOLVER, {})
+        self._solver = LinearSolver("the driving force", self._matrix, options, 1e-5)
+        self._density = energy.critical_means(lambda part: part.g * (part.W - part.broken.Wd))
+
+    def of(self, values: Values) -> NDArray:
+        """At the owned nodes. It leaves the body in that state."""
+        body, cells = self._body, self._body.state.cells
+        _load(body, values)
+        density = self._density.array() * values.get("steepness", 1) * ~body.supports.protected
+        x, b = self._matrix.createVecs()
+        volumes = cells.volumes / body.fracture.length**cells.dim
+        b.array[:] = cells.sum_corners((density * volumes)[:, None]) / (cells.dim + 1)
+        self._solver.solve(b, x)
+        return x.array_r.copy()
+
+
+def _load(body: Body, values: Values) -> None:
+    body.state.load(values)
+    body.energy.forget()
+    body.energy.update()
+
+
+def _peaks(cells: Cells, nodal: NDArray) -> NDArray:
+    """Whether no neighbour of each owned node has a greater value."""
+    corners = cells.with_halos(nodal)[cells.nodes]
+    return cells.sum_corners(1.0 * (corners < corners.max(1, keepdims=True))) == 0
