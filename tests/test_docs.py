@@ -130,6 +130,12 @@ def test_the_reference_lists_every_key():
     assert not keys - set(re.findall(r"`(?:\[\[mesh\.)?(\w+)(?:\]\])?`", reference))
 
 
+def test_the_tests_that_the_rules_name_exist():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/rules.md").read_text(encoding="utf-8")))
+    sources = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
+    assert named and not named - set(re.findall(r"^def (\w+)", sources, re.MULTILINE))
+
+
 def prose(page):
     return BLOCK.sub("", page.read_text(encoding="utf-8"))
 

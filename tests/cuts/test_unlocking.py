@@ -123,7 +123,7 @@ TARGETS = {
 @verify
 @pytest.mark.parametrize("size", [0.0135, 0.015, 0.016])
 def test_a_broken_plate(size):
-    missed = {"shear when slid": 0.015} if size == 0.0135 else None
+    missed = {"shear when slid": 0.013} if size == 0.0135 else None
     assert_targets(break_and_pull(plate(2, 0.5, size)), TARGETS, missed)
 
 

@@ -44,7 +44,7 @@ def test_a_crack_that_was_forced_to_grow_in_mixed_mode_bears_pressure():
     pressed = grips(displacement={"x": 0, "y": -1})
     closed = go_on(run(problem, [0, 0.02])[0], pressed, [0, 1e-3], frozen=True)[1]
     loss = 1 - forces(closed)[-1] / intact_force(problem, pressed, [0, 1e-3], frozen=True)
-    assert_targets({"loss": loss}, {"loss": 0.02}, missed={"loss": 0.1})
+    assert_targets({"loss": loss}, {"loss": 0.02}, missed={"loss": 0.08})
 
 
 def test_a_long_step_finds_the_force_of_short_ones():
