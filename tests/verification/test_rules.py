@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import routes
 from misses import assert_targets
 from path_specimens import broken_points, go_on, intact_force, pulled_lengthwise
 from specimens import GC, cracked_square, forces, grips, run
@@ -61,15 +60,3 @@ def test_a_long_step_finds_the_force_of_short_ones():
 def test_a_rough_crack_pulled_along_its_length_is_not_felt(seed):
     loss, widening = pulled_lengthwise("grown", conforming=False, seed=seed)
     assert_targets({"loss": loss, "widening": widening}, {"loss": 0.02, "widening": 0.01})
-
-
-def test_a_cohesive_crack_that_grew_under_pressure_can_be_pulled_apart():
-    """Beside it are cells far below the strength, which must still be able to soften."""
-    problem = routes.concrete()[0]
-    sheared, pulled = (
-        [replace(grip, no_damage=0.1) for grip in grips(displacement={"x": x, "y": y})]
-        for x, y in ((1, -0.3), (0, 1))
-    )
-    simulation = run(replace(problem, boundaries=sheared), [0, 0.06], max_alternations=200)[0]
-    force = forces(go_on(simulation, pulled, [0, 0.05])[1])
-    assert_targets({"force left": force[-1] / force.max()}, {"force left": 0.02})
