@@ -10,12 +10,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import firedrake_pf as pf  # It starts Firedrake, as it does in the command line and the demos.
+# Start Firedrake as the command line does. A baseline has no such module, and needs none.
+with suppress(ImportError):
+    from firedrake_pf.cli.startup import start
+
+    if __name__ == "__main__":
+        start()
 
 # isort: split
 import numpy as np
 import studies
 from mpi4py import MPI
+
+import firedrake_pf as pf
 
 FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
 
@@ -45,6 +52,8 @@ def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
         loading = replace(loading, max_step=largest / FIXED_STEPS, min_step=largest / FIXED_STEPS)
     elif variant == "start":  # Only to compile.
         loading = pf.Loading([0, 0.6 * largest], min_step=largest, max_step=largest)
+    elif variant == "plain":
+        settings = pf.Settings(fast=False)
     elif variant == "uniform":
         settings = pf.Settings(refine=False)
     return pf.Simulation(problem, loading, settings)

@@ -1,11 +1,13 @@
 """Times whole processes on one core, with forms compiled, and checks that speed costs no accuracy.
 
 tension and notched run beside plain alternation with fixed steps, and beside a peer if one is
-given. shear runs beside a uniformly fine mesh. cure runs beside the plain discretisation. scale is
-a 3D block of two sizes, on one rank and two; it runs only if named. slab is a 3D crack that grows
-through its specimen. All these use the paper's model, and shear-default is shear with the default
-model. cavity is the demo, with each model. first is a run with nothing compiled, to its first step.
-All but cure and scale also run the baseline, which is an earlier commit.
+given. shear runs beside a uniformly fine mesh. slab is a 3D crack that grows through its specimen.
+All these use the paper's model, and shear-default is shear with the default model. cavity is the
+demo, with each model. first is a run with nothing compiled, to its first step. Each of them also
+runs the baseline, which is an earlier commit. cure runs beside the plain discretisation.
+
+These run only if named. factors puts each library's factorisation in place of the package's. plain
+runs with fast = false. scale is a 3D block of two sizes, on one rank and two.
 """
 
 import argparse
@@ -29,8 +31,10 @@ BESIDE = {
     "shear-default": ["uniform"],
     "slab": [],
 }
-STUDIES = [*BESIDE, "cavity", "cure", "first", "scale"]
-RELEASE = "3f3c185"
+STUDIES = [*BESIDE, "cavity", "cure", "first", "factors", "plain", "scale"]
+RELEASE = "02ca74d"
+# The factorisations that PETSc offers. Its own is given its best ordering.
+LIBRARIES = {"petsc": "cholesky", "cholmod": "cholesky", "mumps": "cholesky", "umfpack": "lu"}
 CACHES = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
 
 
@@ -133,6 +137,35 @@ def cure() -> None:
     )
 
 
+def factors() -> None:
+    """Whole runs with the package's factorisation, and with each library's in its place."""
+    for study in ("shear-default", "notched", "slab"):
+        measure(study, "start", "")
+        ours = measure(study, "default", "")
+        print(f"\n{study}: {ours['seconds']:.1f} s and {ours['alternations']} alternations")
+        for library, kind in LIBRARIES.items():
+            flags = [f"pc_type {kind}", f"pc_factor_mat_solver_type {library}"]
+            flags += ["pc_factor_mat_ordering_type metisnd"] * (library == "petsc")
+            flags = [f"-{prefix}{flag}" for prefix in ("u_", "newton_d_") for flag in flags]
+            options = " ".join([*flags, "-u_ksp_norm_type natural"])
+            try:
+                run = measure(study, "default", "", PETSC_OPTIONS=options)
+            except subprocess.CalledProcessError:
+                print(f"{library:8} is not installed, or fails")
+            else:
+                ratio = run["seconds"] / ours["seconds"]
+                print(f"{library:8} takes {ratio:.2f}× as long, in {run['alternations']}")
+
+
+def plain() -> None:
+    for study in ("shear-default", "slab"):
+        fast, slow = ([measure(study, v, "") for _ in range(2)][-1] for v in ("default", "plain"))
+        print(
+            f"\n{study}: with fast = false it takes {slow['seconds'] / fast['seconds']:.1f}× as "
+            f"long, and its peak differs by {slow['peak'] / fast['peak'] - 1:+.2%}"
+        )
+
+
 def scale(largest: float) -> None:
     for ranks in (1, 2):  # Only to compile.
         measure("block", largest / 30, "start", ranks=ranks)
@@ -170,13 +203,11 @@ def main() -> int:
 
 def run_studies(options: dict[str, Any], baseline: Path | None) -> int:
     inaccurate = []
-    for study in options["studies"] or STUDIES[:-1]:
-        if study == "cavity":
-            cavity(baseline)
-        elif study == "first":
-            first(baseline)
-        elif study == "cure":
-            cure()
+    for study in options["studies"] or STUDIES[:-3]:
+        if study in ("cavity", "first"):
+            {"cavity": cavity, "first": first}[study](baseline)
+        elif study in ("cure", "factors", "plain"):
+            {"cure": cure, "factors": factors, "plain": plain}[study]()
         elif study == "scale":
             scale(options["unknowns"])
         elif not compare(

@@ -1,56 +1,24 @@
-"""Finite-strain phase-field fracture with crack-face contact."""
+"""Finite-strain phase-field fracture with crack-face contact.
 
-from .core import startup  # noqa: F401  It must come before all that imports Firedrake.
+Importing the package changes nothing. Firedrake is imported when a name is first used.
+"""
 
-# isort: split
-from . import analysis
-from .case import load_case
-from .convergence import converge
-from .core.errors import ConvergenceError, InputError, StudyWarning
-from .materials import Hyperelastic, LinearElastic, MooneyRivlin, NeoHookean, PEnergy, PQEnergy
-from .meshing import Hole, Region, Zone, box, disc, polygon, read_mesh, rectangle
-from .output.figures import plotting
-from .output.recording import record
-from .problem.boundaries import Boundary
-from .problem.cracks import Crack
-from .problem.description import Problem
-from .problem.fracture import Fracture
-from .problem.gauges import Gauge
-from .problem.loading import Loading
-from .problem.settings import Settings
-from .simulation import Simulation
-from .stepping.records import Step
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Boundary",
-    "ConvergenceError",
-    "Crack",
-    "Fracture",
-    "Gauge",
-    "Hole",
-    "Hyperelastic",
-    "InputError",
-    "LinearElastic",
-    "Loading",
-    "MooneyRivlin",
-    "NeoHookean",
-    "PEnergy",
-    "PQEnergy",
-    "Problem",
-    "Region",
-    "Settings",
-    "Simulation",
-    "Step",
-    "StudyWarning",
-    "Zone",
-    "analysis",
-    "box",
-    "converge",
-    "disc",
-    "load_case",
-    "plotting",
-    "polygon",
-    "read_mesh",
-    "record",
-    "rectangle",
-]
+if TYPE_CHECKING:
+    from .interface import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    # `from firedrake_pf import cli` asks here first, and must not start Firedrake.
+    if name not in ("cli", "interface") and (name == "__all__" or not name.startswith("__")):
+        public = import_module(".interface", __name__)
+        globals().update({key: getattr(public, key) for key in ("__all__", *public.__all__)})
+    if name not in globals():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*__getattr__("__all__"), *globals()})

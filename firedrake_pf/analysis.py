@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from firedrake_pf.assembly.sampling import Array
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.materials import Material
-from firedrake_pf.materials.cellwise.sampling import Array
 from firedrake_pf.materials.response import PointEnergy, checked_states
 
 __all__ = ["QRFactors", "Traction", "compatibility", "face_traction", "qr_factors"]

@@ -1,18 +1,21 @@
 """A problem taken along a load path, one accepted step at a time."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from typing import Any
 
+from mpi4py import MPI
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
 from firedrake_pf.meshing import attach_info, mesh_info
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.loading import Loading
 from firedrake_pf.problem.settings import Settings
-from firedrake_pf.solvers.options import silence_report_at_exit, unused_options
+from firedrake_pf.solvers.options import PREFIXES, silence_report_at_exit, unused_options
 from firedrake_pf.stepping.cautions import Cautions
 from firedrake_pf.stepping.increment import Increment, Listener
 from firedrake_pf.stepping.loop import advance, begin
@@ -31,19 +34,20 @@ class Simulation:
     ) -> None:
         self.problem, self.loading, self.settings = problem, loading, settings or Settings()
         silence_report_at_exit()
-        self._refiner = Refiner(problem, self.settings)
-        self._body = initial_body(problem, self.settings, self._refiner)
-        self.comm = self.mesh.comm
-        self._steering = None
+        # A mesh that is none is refused as the body is set up.
+        self.comm = getattr(problem.mesh, "comm", MPI.COMM_WORLD)
+        self._refiner, self._steering = Refiner(problem, self.settings), None
         if self.settings.monolithic and loading.control:
             raise InputError("monolithic = true needs a fixed load: with a control, leave it out.")
-        if loading.control:
-            self._steering = Steering(loading.control, self._body, self.settings.tolerance)
-        else:
-            for load in loading.path:  # Formulas may fail at one load and not at another.
-                self._body.supports.apply(load, 1.0)
-        self._stepper, self._past = Stepper(loading, problem.fracture.cohesive), Past()
-        self._cautions = Cautions(self.settings.tolerance)
+        with self._engine():
+            self._body = initial_body(problem, self.settings, self._refiner)
+            if loading.control:
+                self._steering = Steering(loading.control, self._body, self.settings.tolerance)
+            else:
+                for load in loading.path:  # Formulas may fail at one load and not at another.
+                    self._body.supports.apply(load, 1.0)
+        self._stepper, self._past = Stepper(loading, sudden=bool(self._body.strength)), Past()
+        self._cautions = Cautions(self.settings, self.comm)
 
     @property
     def mesh(self) -> Any:
@@ -63,14 +67,14 @@ class Simulation:
         """
         options_checked = False
         while not (self._past.started and self._stepper.finished):
-            increment = Increment(
-                self._body, self._refiner, self._steering, self._past, on_iteration
-            )
-            step = self._take_step(increment)
-            if step.step > 0 and not options_checked:
-                options_checked = True
-                self._warn_of_unused_options()
-            self._cautions.review(self._body, increment.start, step.load, self._past.energy_scale)
+            with self._engine():
+                body = self._body
+                increment = Increment(body, self._refiner, self._steering, self._past, on_iteration)
+                step = self._take_step(increment)
+                if step.step > 0 and not options_checked:
+                    options_checked = True
+                    self._warn_of_unused_options()
+                self._cautions.review(body, increment.start, step.load, self._past.energy_scale)
             yield step
 
     def fields(self) -> dict[str, Any]:
@@ -78,8 +82,8 @@ class Simulation:
 
         P1: displacement, d, damage. DG0: energy_density, stress (first Piola–Kirchhoff), open.
         """
-        self._body.energy.update()
-        return self._body.measures.fields()
+        with self._engine():
+            return self._body.measures.fields()
 
     def boundary_nodes(self) -> dict[str, NDArray]:
         """The positions of this rank's nodes on each boundary."""
@@ -90,7 +94,8 @@ class Simulation:
 
     def unused_options(self) -> list[str]:
         """The PETSc flags that nothing has used so far."""
-        return unused_options(self.settings.petsc_options, self._body.used_options())
+        used = self._body.used_options() | self._cautions.options.used
+        return unused_options(self.settings.petsc_options, used)
 
     def snapshot(self) -> Snapshot:
         functions = {k: f.copy(deepcopy=True) for k, f in self._body.state.functions().items()}
@@ -101,9 +106,13 @@ class Simulation:
         self._stepper.restore(snapshot.scalars)
         if snapshot.mesh is not self.mesh:
             attach_info(snapshot.mesh, mesh_info(self.mesh))
-            self._body.move_to(snapshot.mesh, self.problem)
+            with self._engine():
+                self._body.move_to(snapshot.mesh, self.problem)
         self._body.state.load({name: f.dat.data_ro for name, f in snapshot.functions.items()})
         self._past = Past.among(snapshot.scalars)
+
+    def _engine(self) -> AbstractContextManager[None]:
+        return engine_for(self.settings.fast, self.comm)
 
     def _take_step(self, increment: Increment) -> Step:
         stepper, stepping = self._stepper, self._stepper.save()
@@ -128,5 +137,5 @@ class Simulation:
             warn(
                 self.comm,
                 f"nothing used the PETSc options {' '.join(unused)}. Check their spelling and "
-                "their prefix: -u_, -d_ or -n_.",
+                f"their prefix, which is one of -{', -'.join(PREFIXES)}.",
             )

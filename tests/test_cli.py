@@ -9,7 +9,7 @@ import pytest
 from case_helpers import ONE_STEP, finish, history, main, start, write_case
 from PIL import Image
 
-from firedrake_pf import cli
+from firedrake_pf.cli import commands
 
 
 def test_run_then_plot(tmp_path, capsys):
@@ -62,7 +62,7 @@ def test_no_convergence_keeps_the_earlier_steps(tmp_path, capsys):
 
 def test_petsc_flags_and_their_values_are_let_through():
     words = "run a.toml -d_snes_monitor -u_shift -1e-3 --out x -u_pc_type gamg -n_view --resume"
-    assert cli._split(words.split()) == (
+    assert commands._split(words.split()) == (
         ["run", "a.toml", "--out", "x", "--resume"],
         {"-d_snes_monitor": None, "-u_shift": "-1e-3", "-u_pc_type": "gamg", "-n_view": None},
     )

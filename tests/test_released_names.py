@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import firedrake_pf as pf
-from firedrake_pf import cli
 from firedrake_pf.case import building, materials, meshes
+from firedrake_pf.cli import commands
 
 STORED = Path(__file__).parent / "data/released_names.json"
 PLAIN = (type(None), bool, int, float, str, tuple)
@@ -57,10 +57,14 @@ def interface():
         for name in names:
             found |= described(prefix + name, getattr(module, name))
     tables = {"": building.CASE_KEYS, "mesh": meshes.KEYS, **building.KEYS}
-    tables |= {"mesh.hole": meshes.HOLE_KEYS, "mesh.zone": meshes.ZONE_KEYS}
+    tables |= {
+        "mesh.hole": meshes.HOLE_KEYS,
+        "mesh.zone": meshes.ZONE_KEYS,
+        "mesh.region": meshes.REGION_KEYS,
+    }
     tables |= {f"material {model}": keys for model, (_, keys) in materials.MODELS.items()}
     found |= {f"[{table}] {key}": [] for table, keys in tables.items() for key in keys}
-    for command, parser in cli._parser()._subparsers._group_actions[0].choices.items():
+    for command, parser in commands._parser()._subparsers._group_actions[0].choices.items():
         flags = (flag for action in parser._actions for flag in action.option_strings)
         found |= {f"{command} {flag}": [] for flag in flags}
     return found

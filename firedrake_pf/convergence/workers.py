@@ -15,10 +15,11 @@ from firedrake import COMM_WORLD, PETSc
 
 from firedrake_pf.core.errors import ConvergenceError, InputError, StudyWarning
 from firedrake_pf.output.recording import record
+from firedrake_pf.solvers.options import PREFIXES
 
 from .variations import Variation, varied
 
-_PROGRAM = f"from {__name__} import serve; serve()"
+_PROGRAM = f"from firedrake_pf import cli; cli.start(); from {__name__} import serve; serve()"
 # Only the last fields are compared.
 _SELDOM = 10**9
 
@@ -91,7 +92,7 @@ class _Workers:
         flags = PETSc.Options().getAll().items()
         self._command = [sys.executable, "-c", _PROGRAM]
         for flag, value in flags:
-            if flag.startswith(("u_", "d_", "n_")):
+            if flag.startswith(PREFIXES):
                 self._command += [f"-{flag}", *[value] * bool(value)]
         self._environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
         self._environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))

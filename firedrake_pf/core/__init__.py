@@ -1,1 +1,1 @@
-"""What every layer needs: errors, checks, MPI, small tensors, and Firedrake's internals."""
+"""What every layer needs: errors, checks, MPI, small tensors, and the numbering of a mesh."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_min, global_sum
 from firedrake_pf.core.tensors import dot, unit
-from firedrake_pf.discrete.cells import Cells
-from firedrake_pf.discrete.state import GIVEN, State
+from firedrake_pf.fields.cells import Cells
+from firedrake_pf.fields.state import GIVEN, State
 from firedrake_pf.meshing.base.pieces import points_on
 from firedrake_pf.problem.cracks import Crack, Patch, nearest_patches
 

@@ -6,12 +6,12 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_any, global_sum
-from firedrake_pf.discrete.assembly import Assembler
-from firedrake_pf.discrete.directions import align_with_stretch
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.state import FOUND, TORN, Values
+from firedrake_pf.energy.directions import align_with_stretch
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.fields.state import FOUND, TORN, Values
 from firedrake_pf.problem.fracture import Fracture
 
 from . import tuning
@@ -24,18 +24,21 @@ class CutFinder:
     """A cell is cut once it is nearly broken, and has opened or slid further than intact material
     could. Others keep the plain kinematics, which is exact for uniform strain."""
 
-    def __init__(self, energy: Energy, fracture: Fracture, weakness: NDArray | float) -> None:
-        """weakness: how much sooner than without a strength each cell starts to fail, in
-        energy. It has to open as much further to break."""
-        self._weakness = weakness
+    def __init__(self, energy: Energy, fracture: Fracture, relative_slope: NDArray | float) -> None:
+        """relative_slope: each cell's −g′(0) over 2. It starts to fail at an energy that is so
+        many times less than without a strength, and must store so many times more to break."""
+        self._relative_slope = relative_slope
         self.energy, self.state, self.fracture = energy, energy.state, fracture
         cells = self.state.cells
-        self._thresholds = tuning.ENERGY_RULE
-        if fracture.by_stress:
-            self._thresholds = tuning.stress_rule(cells.sizes / fracture.length)
+        self._thresholds = tuning.PAPERS_THRESHOLDS
+        if energy.law.slides_in_cuts_only:
+            self._thresholds = tuning.early_thresholds(cells.sizes / fracture.length)
             is_cut = self.state.is_cut > 0
-            self._tension = energy.critical_means(
-                lambda part: ufl.conditional(is_cut, part.broken.tension, 0)
+            # The energy of the tension along a crack, which a second crack would release.
+            self._tension = energy.domain.critical_means(
+                lambda part: ufl.conditional(
+                    is_cut, part.broken.with_crack - part.broken.without_tension, 0
+                )
             )
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
         # The cells that wanted another cut at the last update but could not change; its m and k.
@@ -47,18 +50,18 @@ class CutFinder:
         self._changes[:], self._squared = 0, False
 
     def update(self) -> bool:
-        """Cut, recut, tear and mend cells. True if any changed."""
-        state, (cut, mend, relief) = self.state, self._thresholds
+        """Cut, recut, tear and uncut cells. True if any changed."""
+        state, (cut, uncut, release) = self.state, self._thresholds
         damage = state.cells.mean(state.s.dat.data_ro_with_halos)
         kinds = state.is_cut.dat.data_ro.copy()
         was_cut, torn = kinds > 0, kinds == TORN
-        healed = np.flatnonzero(was_cut & (damage < mend))
-        opened = self.energy.relief.array() > relief * self._weakness
-        wanted = (damage >= np.where(was_cut, mend, cut)) & opened
+        healed = np.flatnonzero(was_cut & (damage < uncut))
+        opened = self.energy.driving_energy.array() > release * self._relative_slope
+        wanted = (damage >= np.where(was_cut, uncut, cut)) & opened
         front, tearing = wanted & ~was_cut, np.zeros_like(torn)
-        advances = self.fracture.by_stress and global_any(state.comm, front)
-        if self.fracture.by_stress:
-            tearing = ~torn & (self._tension.array() > tuning.STRENGTH / self._weakness)
+        advances = self.energy.law.follows_opening and global_any(state.comm, front)
+        if self.energy.law.slides_in_cuts_only:
+            tearing = ~torn & (self._tension.array() > tuning.STRENGTH / self._relative_slope)
         if advances:
             self._choose_normals(front, was_cut)
 
@@ -70,9 +73,9 @@ class CutFinder:
         before = state.save_cuts()
         state.cut(changed, m, k)
         state.is_cut.dat.data[torn | tearing] = TORN
-        state.mend(healed)
+        state.uncut(healed)
         if advances:
-            follow_opening(state, self.fracture, front, self.energy.small_strain)
+            follow_opening(state, self.fracture, front, self.energy.domain.kinematics.small_strain)
         self._adopt_cuts(before)
         return True
 
@@ -88,7 +91,7 @@ class CutFinder:
 
     def held_energy(self) -> float:
         """What cells would release with the cuts that they wanted, and could not have. Two cuts
-        are equally good if they differ by less than the relief for which a cell is cut at all."""
+        are equally good if they differ by less than the release for which a cell is cut at all."""
         state, (held, m, k) = self.state, self._held
         if not global_any(state.comm, len(held)):
             return 0.0
@@ -100,8 +103,7 @@ class CutFinder:
         except ConvergenceError:  # The material cannot take those cuts.
             stored[:] = 0
         state.load_cuts(before, held)
-        self.energy.update()
-        locked = stored > self._thresholds.relief * self.energy.critical_density
+        locked = stored > self._thresholds.release * self.energy.domain.critical_density
         return global_sum(state.comm, locked * stored * state.cells.volumes[held])
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
@@ -123,10 +125,9 @@ class CutFinder:
 
     def _adopt_cuts(self, before: Values) -> None:
         """At a large opening another cut can turn a cell inside out. It then keeps the old one."""
-        if not self.energy.small_strain:
+        if not self.energy.domain.kinematics.small_strain:
             self.state.load_cuts(before, self._volume_ratio.array() <= 0)
-        self.energy.update()
 
     @cached_property
     def _volume_ratio(self) -> Assembler:
-        return self.energy.cell_means(lambda part: part.J)
+        return self.energy.domain.cell_means(lambda part: ufl.det(part.F))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.tensors import dot, unit
-from firedrake_pf.discrete.state import State
+from firedrake_pf.fields.state import State
 
 from . import tuning
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_sum
 from firedrake_pf.core.tensors import dot, unit
-from firedrake_pf.discrete.state import FOUND, State
+from firedrake_pf.fields.state import FOUND, State
 from firedrake_pf.problem.fracture import Fracture
 
 from . import tuning

@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any, global_max, global_sum, warn
 from firedrake_pf.core.tensors import leading_direction, signs, unit
-from firedrake_pf.discrete.given_field import GivenField
-from firedrake_pf.discrete.state import State
+from firedrake_pf.fields.given_field import GivenField
+from firedrake_pf.fields.state import State
+from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.problem.fracture import Fracture
 
 from .crossing import cut_given
@@ -22,13 +23,11 @@ def keep_ridges(
     field: GivenField, state: State, s: NDArray, n: NDArray, fracture: Fracture
 ) -> None:
     """Break the nodes that stand for the field's cracks, which would otherwise heal or stick."""
-    cells, ridges = (
-        state.cells,
-        field.ridges(fracture.threshold, fracture.length, fracture.by_stress),
-    )
-    lent = cells.sum_corners(ridges.dyads)
-    beside = lent.any((1, 2))
-    s[beside], n[beside] = 1, leading_direction(lent[beside])
+    cells, whole_cells = state.cells, law_of(fracture).slides_in_cuts_only
+    ridges = field.ridges(fracture.threshold, fracture.length, through_nodes=whole_cells)
+    dyads = cells.sum_corners(ridges.dyads)
+    beside = dyads.any((1, 2))
+    s[beside], n[beside] = 1, leading_direction(dyads[beside])
     broken = s >= fracture.threshold
     if fracture.unlocked:
         crossed, first = np.unique(ridges.cells, return_index=True)
@@ -46,7 +45,7 @@ def keep_ridges(
             )
     elif not field.is_formula:
         _warn_of_gaps(state, s, broken, fracture)
-    if fracture.by_stress:
+    if whole_cells:
         s[_beside_lines(state, broken, n, fracture.unlocked)] = 1
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.tensors import dot, signs, unit
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.state import GIVEN
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.fields.state import GIVEN
 
 from . import tuning
 from .geometry import across, corners_above, cut_vectors
@@ -24,7 +24,10 @@ class Candidates:
         self._chosen, cells = chosen, state.cells
         self._gradients = cells.shape_gradients(chosen)
         self._normals = state.cell_n.dat.data_ro[chosen]
-        self._strain = energy.strain(cells.gradient(state.u, chosen, self._gradients))
+        H = cells.gradient(state.u, chosen, self._gradients)
+        self._strain = H + H.swapaxes(1, 2)
+        if not energy.domain.kinematics.small_strain:
+            self._strain += H.swapaxes(1, 2) @ H
         self._size = np.linalg.norm(self._strain, axis=(1, 2))
         self._present = corners_above(state, chosen)
         # The children of a refined cell inherit a cut that need not fit their own edges.

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any, global_sum
 from firedrake_pf.core.tensors import dot
-from firedrake_pf.discrete.directions import admissible
-from firedrake_pf.discrete.state import FOUND, State
+from firedrake_pf.energy.directions import admissible
+from firedrake_pf.fields.state import FOUND, State
 from firedrake_pf.problem.fracture import Fracture
 
 from . import tuning

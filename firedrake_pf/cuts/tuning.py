@@ -8,24 +8,26 @@ from numpy.typing import NDArray
 
 
 class Thresholds(NamedTuple):
-    """A cell is cut at the mean damage `cut`, if a crack would release `relief` there. It is
-    mended below the lower damage `mend`, so that the choice cannot cycle."""
+    """A cell is cut at the mean damage `cut`, if a crack would `release` this energy there. It is
+    whole again below the lower damage `uncut`, so that the choice cannot cycle."""
 
     cut: NDArray | float
-    mend: NDArray | float
-    relief: float
+    uncut: NDArray | float
+    release: float
 
 
-# Its normals have settled by then, and a cell that releases Gc/ε is far beyond the strength.
-ENERGY_RULE = Thresholds(cut=0.9, mend=0.7, relief=1.0)
+# At a damage of 0.9 the energy has settled the normals. Gc/ε is far beyond the strength.
+PAPERS_THRESHOLDS = Thresholds(cut=0.9, uncut=0.7, release=1.0)
 # Until it is cut, a cell of the stress rule can only open square to its edges, so that rule cuts
 # sooner: this many h below 1. Beside a crack the damage is about h/2 below, and must stay uncut.
-BELOW_BROKEN, RELIEF = 0.4, 0.5
+BELOW_BROKEN, LEAST_RELEASE = 0.4, 0.5
 
 
-def stress_rule(sizes: NDArray) -> Thresholds:
-    """Its cut cells do not heal, so none is mended."""
-    return Thresholds(cut=1 - BELOW_BROKEN * sizes.clip(1 / 4, 1 / 2), mend=0.0, relief=RELIEF)
+def early_thresholds(sizes: NDArray) -> Thresholds:
+    """For the stress rule. Its cut cells do not heal, so each stays cut."""
+    return Thresholds(
+        cut=1 - BELOW_BROKEN * sizes.clip(1 / 4, 1 / 2), uncut=0.0, release=LEAST_RELEASE
+    )
 
 
 # A uniform bar reaches its strength at this energy. So a cut cell tears at as much along its crack.
@@ -33,7 +35,7 @@ STRENGTH = 1 / 6
 # Where cracks meet, a cell's best cut can cycle. It may change this often in one load step.
 MOST_CHANGES = 4
 
-# How it is cut
+# How a cell is cut
 
 # Sliding does not strain an edge square to the crack either, so leaning costs this share of strain.
 LEANING_PRICE = 0.1
@@ -44,7 +46,7 @@ TIE_VOTE = 0.2
 # An obtuse cell's uncut edge can lean away from the crack; opening must still count as opening.
 LEAST_ALIGNMENT = 0.05
 
-# Its normal
+# The normal of a cut
 
 # How far behind its front a crack still opens square to itself.
 FRONT = 2.0

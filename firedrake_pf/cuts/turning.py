@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.tensors import dot
-from firedrake_pf.discrete.state import FOUND, State
+from firedrake_pf.fields.state import FOUND, State
 
 from . import tuning
 from .geometry import corners_above, cut_vectors

@@ -1,6 +1,7 @@
 """Stored energies W(F) and the crack energies Wd(F, n) that go with them, in UFL."""
 
-from .cellwise.sampling import Expr
+from firedrake_pf.assembly.sampling import Expr
+
 from .hyperelastic import Hyperelastic
 from .isotropic import MooneyRivlin, NeoHookean, PEnergy, PQEnergy
 from .linear import LinearElastic

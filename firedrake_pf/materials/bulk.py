@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from .cellwise.sampling import Array, Expr
+from firedrake_pf.assembly.sampling import Array, Expr
+
 from .parameters import mean_shear_modulus
 
 # In shear moduli. Linear elements lock beyond the first λ, at ν = 0.45, and hardly at the second.
@@ -29,6 +30,10 @@ class Bulk:
         """
         share = (_HARMLESS + 2) / (dim - 1) if cohesive else 1.0
         return float(share * self.rest.shear_modulus(dim))
+
+    def lateral_rate(self, F: Expr) -> Expr:
+        """The rate of θ with the stretch out of the plane of a 2D body."""
+        return 1 if self.rest.small_strain else ufl.det(F) ** self.power
 
     def dilation(self, F: Expr) -> Expr:
         if self.rest.small_strain:

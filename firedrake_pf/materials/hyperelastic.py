@@ -10,11 +10,11 @@ from scipy.linalg import expm
 from ufl.algorithms import extract_coefficients, extract_type
 from ufl.classes import Argument, GeometricQuantity, Product
 
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr
 from firedrake_pf.core.errors import InputError
 
 from .bulk import Bulk, excess_of_tensor
 from .cellwise.relaxation import RelaxedJump
-from .cellwise.sampling import Array, CellFields, Expr
 from .material import CrackEnergy, Material
 from .parameters import mean_shear_modulus, to_voigt
 from .response import PointEnergy, scratch_cells
@@ -56,7 +56,7 @@ class Hyperelastic(Material):
 
     def _effective(self, F: Expr, n: Expr, cells: CellFields) -> CrackEnergy:
         relaxed = RelaxedJump(self.energy, F, n, cells)
-        return CrackEnergy(relaxed.Wd, relaxed.open, relaxed.update, relaxed.forget)
+        return CrackEnergy(relaxed.Wd, relaxed.open)
 
     def excess_modulus(self, dim: int) -> float:
         return excess_of_tensor(to_voigt(self._at_rest(dim)[1]))

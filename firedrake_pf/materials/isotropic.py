@@ -7,20 +7,19 @@ slid. So Wd needs only three numbers, here in terms of the QR factor A in the cr
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import partial
 
 import firedrake as fd
 import ufl
 
+from firedrake_pf.assembly.sampling import CellFields, Expr
 from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 
 from . import splits
 from .bulk import Bulk, excess_modulus
 from .cellwise.relaxation import RelaxedStretch
-from .cellwise.sampling import CLOSURE_MARGIN, CellFields, Expr
-from .cellwise.spectrum import extreme_eigenvalues
+from .cellwise.spectrum import CLOSURE_MARGIN, extreme_eigenvalues
 from .material import CrackEnergy, Material, indicator
 from .parameters import exponent, lame_constants
 
@@ -76,24 +75,18 @@ class IsotropicMaterial(Material):
         T, S2 = face_stretches(F, n)
         S = ufl.sqrt(S2)
         stretch = ufl.det(F) / S
-
-        def relaxed_to(free: Expr, *hooks: Callable[[], None]) -> CrackEnergy:
-            is_open = ufl.gt(stretch, free + CLOSURE_MARGIN)
-            Wd = self._unslid_energy(T, S, ufl.conditional(is_open, free, stretch), dim)
-            return CrackEnergy(Wd, indicator(is_open), *hooks)
-
-        closed_form = self._free_stretch(T, S)
-        if closed_form is not None:
-            return relaxed_to(closed_form)
-        found = RelaxedStretch(partial(self._unslid_energy, dim=dim), T, S, F, cells)
-        return relaxed_to(found.stretch, found.update, found.forget)
+        if (free := self._free_stretch(T, S)) is None:
+            free = RelaxedStretch(partial(self._unslid_energy, dim=dim), T, S, F, cells).stretch
+        is_open = ufl.gt(stretch, free + CLOSURE_MARGIN)
+        Wd = self._unslid_energy(T, S, ufl.conditional(is_open, free, stretch), dim)
+        return CrackEnergy(Wd, indicator(is_open))
 
     def _no_tension(self, F: Expr, cells: CellFields) -> CrackEnergy:
         """Open across the greatest principal stretch, across two of them, or across all."""
         if self._free_area(1.0) is None:
             return super()._no_tension(F, cells)
         dim, C = F.ufl_shape[0], F.T * F
-        greatest, least, update = extreme_eigenvalues(C, cells)
+        greatest, least = extreme_eigenvalues(C, cells)
         T, S = ufl.tr(C) - greatest, ufl.det(F) / ufl.sqrt(greatest)
         free: Expr = self._free_stretch(T, S)
         is_open = ufl.gt(ufl.sqrt(greatest), free + CLOSURE_MARGIN)
@@ -105,7 +98,7 @@ class IsotropicMaterial(Material):
             free = ufl.conditional(twice, ufl.sqrt(area), free)
         opened = ufl.conditional(ufl.lt(least, 1), self._unslid_energy(T, S, free, dim), 0)
         Wd = ufl.conditional(is_open, opened, self.energy(F))
-        return CrackEnergy(Wd, indicator(is_open), update)
+        return CrackEnergy(Wd, indicator(is_open))
 
     def excess_modulus(self, dim: int) -> float:
         return excess_modulus(float(getattr(self, self._volumetric)), self.shear_modulus(dim))

@@ -5,14 +5,14 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr
 from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import VOIGT_ORDER
 
 from . import splits
 from .bulk import Bulk, excess_modulus, excess_of_tensor
-from .cellwise.sampling import CLOSURE_MARGIN, Array, CellFields, Expr
-from .cellwise.spectrum import extreme_eigenvalues
+from .cellwise.spectrum import CLOSURE_MARGIN, extreme_eigenvalues
 from .material import CrackEnergy, Material, indicator
 from .parameters import lame_constants, mean_shear_modulus, voigt_matrix
 
@@ -162,7 +162,7 @@ class LinearElastic(Material):
         if self._voigt:
             return super()._no_tension(F, cells)
         strain, mu, lmbda = small_strain(F), self.mu, self._plane_lmbda
-        greatest, least, update = extreme_eigenvalues(strain, cells)
+        greatest, least = extreme_eigenvalues(strain, cells)
         contraction, face = lmbda / (lmbda + 2 * mu), ufl.tr(strain) - greatest
         squeezed = ufl.conditional(ufl.lt(least, 0), least, 0)
         if F.ufl_shape == (2, 2):
@@ -176,7 +176,7 @@ class LinearElastic(Material):
             )
         is_open = ufl.gt(greatest + contraction * face, CLOSURE_MARGIN)
         Wd = ufl.conditional(is_open, opened, self.energy(F))
-        return CrackEnergy(Wd, indicator(is_open), update)
+        return CrackEnergy(Wd, indicator(is_open))
 
     def _split(self, kind: str, F: Expr, cells: CellFields) -> CrackEnergy:
         if self._voigt:

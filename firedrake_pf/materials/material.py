@@ -1,7 +1,6 @@
 """What every material offers, and the choice of its crack energy."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,12 +9,12 @@ import firedrake as fd
 import ufl
 from numpy.typing import ArrayLike
 
+from firedrake_pf.assembly.sampling import CellFields, Expr, Subdomain
 from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 
 from .bulk import Bulk
 from .cellwise.no_tension import RelaxedStrain
-from .cellwise.sampling import CellFields, Expr, Subdomain, nothing
 from .response import Probe, Response, checked_states
 
 CRACK_ENERGIES = ("effective", "zero", "spectral", "volumetric_deviatoric")
@@ -25,14 +24,11 @@ CRACK_ENERGIES = ("effective", "zero", "spectral", "volumetric_deviatoric")
 class CrackEnergy:
     """Wd, and an indicator that is 1 where the crack is open and 0 where it is closed.
 
-    Call `update` on all ranks after each change of F or n. The value of Wd and its first two
-    derivatives are then exact. `forget` drops the starting guesses that earlier updates left.
+    Wd and its first two derivatives are exact, even where an iteration in each cell finds them.
     """
 
     Wd: Expr
     open: Expr
-    update: Callable[[], None] = nothing
-    forget: Callable[[], None] = nothing
 
 
 def indicator(condition: Expr) -> Expr:
@@ -61,7 +57,7 @@ class Material(ABC):
         """W minimised over the opening of cracks in every direction."""
         modulus = 2 * self.shear_modulus(F.ufl_shape[0])
         relaxed = RelaxedStrain(self.energy, F, self.small_strain, modulus, cells)
-        return CrackEnergy(relaxed.energy, relaxed.open, relaxed.update)
+        return CrackEnergy(relaxed.energy, relaxed.open)
 
     def _split(self, kind: str, F: Expr, cells: CellFields) -> CrackEnergy:
         raise InputError(

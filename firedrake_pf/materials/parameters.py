@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from firedrake_pf.assembly.sampling import Array
 from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import VOIGT_ORDER
-
-from .cellwise.sampling import Array
 
 
 def lame_constants(

@@ -10,9 +10,8 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr, Sampler
 from firedrake_pf.core.errors import InputError
-
-from .cellwise.sampling import Array, CellFields, Expr, Sampler
 
 BATCH = 128
 
@@ -126,11 +125,9 @@ class Probe:
         self._dim, self._cells = dim, scratch_cells()
         self._F, self._n = self._cells.field(dim, dim), self._cells.field(dim)
         F = ufl.variable(self._F)
-        self._crack = crack(F, self._n, self._cells.mesh)
-        W, Wd = energy(F), self._crack.Wd
-        self._sample = Sampler(
-            self._cells, [W, Wd, self._crack.open, ufl.diff(Wd, F), ufl.diff(W, F)]
-        )
+        broken = crack(F, self._n, self._cells.mesh)
+        W, Wd = energy(F), broken.Wd
+        self._sample = Sampler(self._cells, [W, Wd, broken.open, ufl.diff(Wd, F), ufl.diff(W, F)])
 
     def respond(self, F: Array, n: Array) -> Response:
         dim = self._dim
@@ -144,6 +141,6 @@ class Probe:
     def _evaluate(self, F: Array, n: Array) -> list[Array]:
         self._cells.write(self._F, F)
         self._cells.write(self._n, n)
-        self._crack.forget()
-        self._crack.update()
+        for derivation in self._sample.derivations:
+            derivation.forget()
         return self._sample()

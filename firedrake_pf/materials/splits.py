@@ -8,8 +8,10 @@ from collections.abc import Callable
 import numpy as np
 import ufl
 
-from .cellwise.sampling import CLOSURE_MARGIN, Array, CellFields, Expr, Sampler
-from .cellwise.spectrum import INVERTED, Expansion, Spectrum
+from firedrake_pf.assembly.derived import Derivation
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr, Sampler
+
+from .cellwise.spectrum import CLOSURE_MARGIN, INVERTED, Expansion, Spectrum
 from .material import CrackEnergy, indicator
 
 
@@ -34,7 +36,7 @@ def spectral_linear(mu: Expr, lmbda: Expr, strain: Expr, cells: CellFields) -> C
     """Wd = μ Σ ⟨ε_i⟩₋² + λ/2 ⟨tr ε⟩₋²."""
     principal = NegativeSpectrum(strain, cells, np.square, lambda x, y: np.full_like(x + y, 2.0))
     volume = _if_compressed(ufl.tr(strain), lmbda / 2 * ufl.tr(strain) ** 2)
-    return CrackEnergy(mu * principal.sum + volume.Wd, volume.open, principal.update)
+    return CrackEnergy(mu * principal.sum + volume.Wd, volume.open)
 
 
 def spectral_neo_hookean(mu: Expr, lmbda: Expr, F: Expr, cells: CellFields) -> CrackEnergy:
@@ -48,13 +50,13 @@ def spectral_neo_hookean(mu: Expr, lmbda: Expr, F: Expr, cells: CellFields) -> C
         J,
     )
     volume = _if_compressed(J - 1, lmbda / 2 * (J - 1) ** 2)
-    return CrackEnergy(mu / 2 * principal.sum + volume.Wd, volume.open, principal.update)
+    return CrackEnergy(mu / 2 * principal.sum + volume.Wd, volume.open)
 
 
 class NegativeSpectrum:
     """Σ f(x_i) over the negative eigenvalues x_i of a symmetric matrix, with f(0) = f'(0) = 0.
 
-    `sum` is its second-order expansion about the state of the last update, whose coefficients
+    `sum` is its second-order expansion about the present matrix, whose coefficients
     need only `secant(x, y)` = (f'(x) − f'(y)) / (x − y) in a form that is regular at x = y.
     """
 
@@ -70,8 +72,9 @@ class NegativeSpectrum:
         self._sample = Sampler(cells, [matrix, J])
         self._expansion = Expansion(matrix, cells)
         self.sum = self._expansion.value
+        Derivation(self._expand, self._expansion.fields, [matrix])
 
-    def update(self) -> None:
+    def _expand(self) -> None:
         matrix, J = self._sample()
         self._cells.require(np.isfinite(matrix).all(axis=(1, 2)) & (J > 0), INVERTED)
         spectrum = Spectrum(matrix)

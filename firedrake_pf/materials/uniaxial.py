@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import expm
 
+from firedrake_pf.assembly.sampling import Array
 from firedrake_pf.core.errors import InputError
 
-from .cellwise.sampling import Array
 from .material import Material
 
 # In logarithmic strain: the step of the finite differences, and the longest of Newton's steps.

@@ -11,7 +11,7 @@ import ufl
 
 from firedrake_pf.materials import Expr
 
-from .kinematics import slip
+from .kinematics import Kinematics
 
 # Faces that have just slipped are at the limit. They count as stuck, as they are if unloaded.
 _AT_THE_LIMIT = 1 + 1e-6
@@ -20,7 +20,7 @@ _TINY = 1e-60
 
 
 @dataclass(frozen=True)
-class Rubbing:
+class FaceFriction:
     """energy: what the faces store, and what they dissipate in this step.
     traction: on the faces, along them.
     slipped: how far they slip in this step, as a shear strain.
@@ -34,26 +34,26 @@ class Rubbing:
 
 
 def coulomb(
-    F: Expr, n: Expr, memory: Expr, limit: Expr, stiffness: Expr, small_strain: bool
-) -> Rubbing:
+    F: Expr, n: Expr, memory: Expr, limit: Expr, stiffness: Expr, kinematics: Kinematics
+) -> FaceFriction:
     """`memory` is γ ⊗ n, which ignores the sign of n, for the slip γ in the undeformed face."""
-    carry = ufl.Identity(len(n)) if small_strain else F
+    frame = kinematics.frame(F)
     earlier = memory * n - ufl.dot(n, memory * n) * n
-    shear = slip(F, n, small_strain) - carry * earlier
+    shear = kinematics.slip(F, n) - frame * earlier
     size = ufl.sqrt(ufl.dot(shear, shear) + _TINY)
     sticks = ufl.lt(stiffness * size, _AT_THE_LIMIT * limit)
     stuck, sliding = stiffness / 2 * ufl.dot(shear, shear), limit * (size - limit / (2 * stiffness))
     elastic = ufl.conditional(sticks, 1, limit / (stiffness * size))
     slipped = (1 - elastic) * shear
-    return Rubbing(
+    return FaceFriction(
         energy=ufl.conditional(sticks, stuck, sliding),
         traction=stiffness * elastic * shear,
         slipped=slipped,
-        memory=ufl.outer(earlier + (slipped if small_strain else ufl.inv(F) * slipped), n),
+        memory=ufl.outer(earlier + ufl.inv(frame) * slipped, n),
     )
 
 
-def face_pressure(stress: Expr, F: Expr, n: Expr, small_strain: bool) -> Expr:
+def face_pressure(stress: Expr, F: Expr, n: Expr, kinematics: Kinematics) -> Expr:
     """The normal force on the faces per undeformed area, from the first Piola stress."""
-    area = n if small_strain else ufl.cofac(F) * n
+    area = kinematics.area(F, n)
     return -ufl.dot(stress * n, area) / ufl.sqrt(ufl.dot(area, area))

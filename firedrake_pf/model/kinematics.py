@@ -1,51 +1,117 @@
-"""The deformation that the material sees.
+"""From the displacement to the deformation that the material sees."""
 
-A jump across a P1 cell adds a ⊗ m to F, where m is normal to the cell's uncut edge (in 3D its
-uncut face, or pair of edges) and not to the crack. Wd would read the part k of m that lies along
-the crack as a stretch, and resist it. So a cut cell hands the material F − a ⊗ k instead.
-"""
+from abc import ABC, abstractmethod
+from typing import Any
 
 import ufl
 
-from firedrake_pf.materials import Expr
+from firedrake_pf.materials import Expr, Material
 
 
-def deformation_gradient(u: Expr) -> Expr:
-    """F = I + ∇u."""
-    return ufl.Identity(len(u)) + ufl.grad(u)
+class Kinematics(ABC):
+    """A theory of deformation. n is a crack's normal in the undeformed body."""
+
+    small_strain: bool
+
+    def gradient(self, u: Expr) -> Expr:
+        """F = I + ∇u."""
+        return ufl.Identity(len(u)) + ufl.grad(u)
+
+    def dx(self, mesh: Any, subdomain: Any = "everywhere") -> Any:
+        """The measure of volume."""
+        return ufl.dx(subdomain, domain=mesh)
+
+    def unlocked(self, F: Expr, m: Expr, k: Expr) -> Expr:
+        """What a cut cell hands its material: F − a ⊗ k.
+
+        A jump a across a linear cell adds a ⊗ m to F, where m is normal to the cell's uncut edge
+        (in 3D its uncut face, or pair of edges) and not to the crack. Wd would read the part k of
+        m that lies along the crack as a stretch, and resist it.
+        """
+        carried = ufl.cofac(F) * m if len(m) == 2 else self._carried(F, m)
+        return F - ufl.outer(F * m - carried, k)
+
+    def unlocks_linearly(self, dim: int) -> bool:
+        """Whether `unlocked` is linear in u, so that it adds no curvature to the Jacobian."""
+        return dim == 2 or self.small_strain
+
+    @abstractmethod
+    def _carried(self, F: Expr, m: Expr) -> Expr:
+        """In 3D: where m would be if it only moved with the uncut face."""
+
+    @abstractmethod
+    def strain(self, H: Expr) -> Expr:
+        """Twice the strain, from H = ∇u."""
+
+    @abstractmethod
+    def frame(self, F: Expr) -> Expr:
+        """The map from a vector in the undeformed body to the one in the deformed body."""
+
+    def area(self, F: Expr, n: Expr) -> Expr:
+        """A face's deformed normal, times its area per undeformed area."""
+        return n if self.small_strain else ufl.cofac(F) * n
+
+    @abstractmethod
+    def slip(self, F: Expr, n: Expr) -> Expr:
+        """The part of F n that lies in the deformed face."""
+
+    @abstractmethod
+    def gap(self, F: Expr, n: Expr) -> Expr:
+        """The volume between a crack's faces: their opening along n, times their deformed area."""
+
+    @abstractmethod
+    def dilation(self, F: Expr) -> Expr:
+        """The same for cracks that open in any direction."""
 
 
-def unlocked_gradient(F: Expr, m: Expr, k: Expr, small_strain: bool) -> Expr:
-    """F − a ⊗ k, where the jump a is what F does to m beyond carrying it with the uncut face."""
-    dim = F.ufl_shape[0]
-    if dim == 2:
-        carried = ufl.cofac(F) * m
-    elif small_strain:
-        H = F - ufl.Identity(dim)
-        carried = (1 + (ufl.tr(H) + ufl.dot(m, H * m)) / 2) * m - H.T * m
-    else:
-        area = ufl.cofac(F) * m
-        carried = area / ufl.sqrt(ufl.sqrt(ufl.dot(area, area)))
-    return F - ufl.outer(F * m - carried, k)
+class FiniteStrain(Kinematics):
+    small_strain = False
+
+    def _carried(self, F: Expr, m: Expr) -> Expr:
+        area = self.area(F, m)
+        return area / ufl.sqrt(ufl.sqrt(ufl.dot(area, area)))
+
+    def strain(self, H: Expr) -> Expr:
+        return H + H.T + H.T * H
+
+    def frame(self, F: Expr) -> Expr:
+        return F
+
+    def slip(self, F: Expr, n: Expr) -> Expr:
+        area = self.area(F, n)
+        return F * n - ufl.det(F) / ufl.dot(area, area) * area
+
+    def gap(self, F: Expr, n: Expr) -> Expr:
+        area = self.area(F, n)
+        return ufl.det(F) - ufl.sqrt(ufl.dot(area, area))
+
+    def dilation(self, F: Expr) -> Expr:
+        return ufl.det(F) - 1
 
 
-def slip(F: Expr, n: Expr, small_strain: bool) -> Expr:
-    """The part of F n that lies in the deformed face."""
-    if small_strain:
+class SmallStrain(Kinematics):
+    small_strain = True
+
+    def _carried(self, F: Expr, m: Expr) -> Expr:
+        H = F - ufl.Identity(3)
+        return (1 + (ufl.tr(H) + ufl.dot(m, H * m)) / 2) * m - H.T * m
+
+    def strain(self, H: Expr) -> Expr:
+        return H + H.T
+
+    def frame(self, F: Expr) -> Expr:
+        return ufl.Identity(F.ufl_shape[0])
+
+    def slip(self, F: Expr, n: Expr) -> Expr:
         shear = (F + F.T) * n
         return shear - ufl.dot(shear, n) * n
-    area = ufl.cofac(F) * n
-    return F * n - ufl.det(F) / ufl.dot(area, area) * area
 
-
-def gap(F: Expr, n: Expr, small_strain: bool) -> Expr:
-    """The volume between a crack's faces: their opening along n, times their deformed area."""
-    if small_strain:
+    def gap(self, F: Expr, n: Expr) -> Expr:
         return ufl.dot(n, F * n) - 1
-    area = ufl.cofac(F) * n
-    return ufl.det(F) - ufl.sqrt(ufl.dot(area, area))
+
+    def dilation(self, F: Expr) -> Expr:
+        return ufl.tr(F) - F.ufl_shape[0]
 
 
-def dilation(F: Expr, small_strain: bool) -> Expr:
-    """The same for cracks that open in any direction."""
-    return ufl.tr(F) - F.ufl_shape[0] if small_strain else ufl.det(F) - 1
+def kinematics_of(material: Material) -> Kinematics:
+    return SmallStrain() if material.small_strain else FiniteStrain()

@@ -9,7 +9,7 @@ import firedrake as fd
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.checks import choice
 from firedrake_pf.core.errors import InputError
 
@@ -74,20 +74,20 @@ def local_piece(fields: Mapping[str, Any]) -> Picture:
     if coordinates.ufl_element().degree() != 1:
         space = fd.VectorFunctionSpace(nodes.mesh(), "CG", 1)
         coordinates = fd.Function(space).interpolate(coordinates)
-    points, cells = coordinates.dat.data_ro_with_halos, backend.cell_nodes(nodes)
+    points, cells = coordinates.dat.data_ro_with_halos, topology.cell_nodes(nodes)
     split = _SIMPLICES.get((points.shape[1], cells.shape[1]), [list(range(cells.shape[1]))])
 
     values, per_cell = {}, set()
     for name, function in fields.items():
         data = function.dat.data_ro_with_halos
-        cell_nodes = backend.cell_nodes(function.function_space())
+        cell_nodes = topology.cell_nodes(function.function_space())
         if cell_nodes.shape[1] == 1:
             per_cell.add(name)
             values[name] = data[np.repeat(cell_nodes[:, 0], len(split))]
         else:
             values[name] = data.copy()
     simplices = cells[:, split].reshape(-1, points.shape[1] + 1)
-    node_ids = backend.global_numbers(nodes)
+    node_ids = topology.global_numbers(nodes)
     return Picture(points.copy(), simplices, values, frozenset(per_cell), node_ids)
 
 

@@ -6,9 +6,10 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
-from firedrake_pf.core import backend
+from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.checks import non_negative, positive
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import on_root
@@ -75,7 +76,9 @@ class _Run:
         self.source = source
         self.folder, self.signals = Folder(path), Signals(self.comm)
         self.progress = Progress(shown=self.comm.rank == 0 and not quiet)
-        self.study = study.describe(simulation.problem)
+        self.engine = partial(engine_for, simulation.settings.fast, self.comm)
+        with self.engine():
+            self.study = study.describe(simulation.problem)
         self.history = ""
         self.frames: dict[int, str] = {}
         self.last: Row | None = None
@@ -95,7 +98,8 @@ class _Run:
         path = self.path / CHECKPOINT
         header = on_root(self.comm, lambda: checkpoint.read_header(path))
         problem = study.as_begun(self.simulation.problem, header.study)
-        self.study = study.describe(problem)
+        with self.engine():
+            self.study = study.describe(problem)
         study.require_same(header.study, self.study, str(self.path))
         if (begun := problem.fracture.resolved()) != self.simulation.problem.fracture.resolved():
             self.progress.say(
@@ -139,7 +143,7 @@ class _Run:
             if self.comm.size == 1 and not sys.is_finalizing():
                 self.finish("Left off")
             raise
-        except backend.CompilationError:
+        except RuntimeError:
             # A terminal's Ctrl-C also reaches the C compiler, which then fails.
             if self.signals.received and self.comm.size == 1:
                 self.finish("Stopped")
@@ -198,7 +202,8 @@ class _Run:
     def save(self, step: int) -> None:
         started = time.monotonic()
         snapshot = self.simulation.snapshot()
-        checkpoint.save(self.path / CHECKPOINT, snapshot, self.study, self.history)
+        with self.engine():
+            checkpoint.save(self.path / CHECKPOINT, snapshot, self.study, self.history)
         self.saved_step = step
         self.schedule_checkpoint(time.monotonic() - started)
 

@@ -12,6 +12,7 @@ from .cracks import Crack
 from .fracture import Fracture
 from .gauges import Gauge
 from .prescribed import Components, components
+from .terms import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Problem:
         Both take formulas, as a `Boundary` does.
     initial_d: the crack vector at the start, as a Firedrake function, or as a Python function from
         the UFL position x to a UFL vector.
+    terms: the user's own parts of the energy.
     """
 
     mesh: Any
@@ -36,16 +38,23 @@ class Problem:
     constant_body_force: Components | None = None
     initial_d: Callable[[Any], Any] | None = None
     gauges: Sequence[Gauge] = ()
+    terms: Sequence[Term] = ()
 
     def __post_init__(self) -> None:
         for key in ("body_force", "constant_body_force"):
             object.__setattr__(self, key, components(key, getattr(self, key)))
-        for key, kind in (("boundaries", Boundary), ("cracks", Crack), ("gauges", Gauge)):
+        lists = {"boundaries": Boundary, "cracks": Crack, "gauges": Gauge, "terms": Term}
+        for key, kind in lists.items():
             items = getattr(self, key)
             if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
                 raise InputError(f"{key} must be a list of {kind.__name__} objects.")
         if len({gauge.name.casefold() for gauge in self.gauges}) < len(self.gauges):
             raise InputError("two gauges have the same name: rename one.")
+        names = [term.name for term in self.terms]
+        if not all(isinstance(name, str) and name.isidentifier() for name in names):
+            raise InputError(f"a term's name must be a word of letters, digits and _, not {names}.")
+        if len({name.casefold() for name in names}) < len(names):
+            raise InputError("two terms have the same name: set the name of one.")
         materials = (
             self.material.values() if isinstance(self.material, Mapping) else [self.material]
         )

@@ -25,6 +25,7 @@ class Settings:
     crack_size: by default half the regularisation length.
     max_cells: refinement beyond this many cells is an error.
     seed: chooses among the meshes that refinement could make. By default it is the mesh's own.
+    fast: use the package's own kernels and factorisation, in place of plain Firedrake and PETSc.
     petsc_options: PETSc options with their prefix, such as {"u_pc_type": "gamg"}. They override
         the defaults, and the command line overrides them.
     """
@@ -37,6 +38,7 @@ class Settings:
     crack_size: float | None = None
     max_cells: int = MAX_CELLS
     seed: int | None = None
+    fast: bool = True
     petsc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_sum
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.state import Values
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.fields.state import Values
 
 from .control import Loader
 from .mixing import Mixing
@@ -74,7 +74,7 @@ class Extrapolation(ABC):
         self._fallback: _Fallback | None = None
 
     @abstractmethod
-    def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+    def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
         """Move the state ahead within the bounds of s, if there is a good guess."""
 
     def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
@@ -92,7 +92,7 @@ class Extrapolation(ABC):
         self.restart()
         return None
 
-    def _way_back(self, sweep: Sweep) -> _Fallback:
+    def _fallback_after(self, sweep: Sweep) -> _Fallback:
         merit = self._merit(sweep.before)
         margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
         load = self._loader.aim.load if self._loader else math.nan
@@ -113,13 +113,13 @@ class TrustRegion(Extrapolation):
         self._newton, self._tolerance, self._radius = newton, tolerance, _FIRST_RADIUS
         self._move: Move | None = None
 
-    def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+    def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
         if self._radius < sweep.change:  # A sweep goes further, so give the model another chance.
             self._radius = min(2 * self._radius, _LARGEST_RADIUS)
             return
-        way_back = self._way_back(sweep)
+        fallback = self._fallback_after(sweep)
         if move := self._newton.move(self._radius, bounds):
-            self._fallback, self._move = way_back, move
+            self._fallback, self._move = fallback, move
             self.enough = _BALANCED_ENOUGH * move.residual
             self.is_near = (
                 not (move.limited or sweep.turned) and move.size < _NEAR * self._tolerance
@@ -148,11 +148,11 @@ class Momentum(Extrapolation):
         super().restart()
         self._mixing, self._streak = Mixing(self._state.comm), 0
 
-    def leap(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+    def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
         state = self._state
         guess = self._guess(sweep.before, state.s.dat.data_ro.copy())
         if guess is not None:
-            self._fallback = self._way_back(sweep)
+            self._fallback = self._fallback_after(sweep)
             # Only a starting point: the damage that is accepted always comes from the VI.
             state.s.dat.data_wo[:] = np.clip(guess, *bounds)
 

@@ -1,21 +1,20 @@
 """Alternate minimisation at one load: the displacement, the normals, then the magnitude of d."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.cuts.finder import CutFinder
-from firedrake_pf.discrete.directions import align_with_stretch
-from firedrake_pf.discrete.friction import Friction
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.state import Values
-from firedrake_pf.discrete.strength import Strength
-from firedrake_pf.discrete.supports import Supports
+from firedrake_pf.energy.directions import align_with_stretch
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.energy.strength import Strength
+from firedrake_pf.fields.state import Values
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.settings import Settings, inner_tolerance
+from firedrake_pf.supports.conditions import Supports
 
 from .acceleration import Extrapolation, Momentum, Sweep, TrustRegion
 from .contact import CoulombSolver
@@ -44,28 +43,30 @@ class Alternation:
         energy: Energy,
         supports: Supports,
         strength: Strength | None,
-        friction: Friction | None,
         fracture: Fracture,
         settings: Settings,
     ) -> None:
         self.energy, self.state = energy, energy.state
         self.fracture, self.settings = fracture, settings
         options = settings.petsc_options
-        self.displacement = DisplacementSolver(energy, supports.holds, supports.forces, settings)
+        self.displacement = DisplacementSolver(
+            energy, supports.constraints, supports.forces, settings
+        )
         self.damage = DamageSolver(energy, strength, supports.intact, settings)
-        self._friction = friction
+        self._friction = friction = energy.friction
         self._coulomb = CoulombSolver(energy, friction, settings.tolerance) if friction else None
         # Without a strength, g starts with the slope −2.
-        weakness = strength.nominal / 2 if strength else 1.0
+        relative_slope = strength.nominal / 2 if strength else 1.0
         self.normal, self.profile, self.cuts = None, None, None
-        if fracture.by_energy and not fracture.frozen:
+        self._newton = MonolithicNewton(self.displacement, self.damage, options)
+        if energy.law.solves_normal and not fracture.frozen:
             self.normal = NormalSolver(energy, fracture.non_negative, options)
-        if fracture.by_stress:
+        if energy.law.has_profile:
             self.profile = ProfileSolver(
-                energy, supports.intact, fracture.threshold, weakness, settings
+                energy, supports.intact, fracture.threshold, relative_slope, settings
             )
         if fracture.grows_cuts:
-            self.cuts = CutFinder(energy, fracture, weakness)
+            self.cuts = CutFinder(energy, fracture, relative_slope)
 
     def predict(self, held_values: NDArray) -> None:
         """Make a starting point for a new load, from an accepted state."""
@@ -74,7 +75,6 @@ class Alternation:
         s = self.state.s.dat.data
         np.maximum(s, self.damage.bounds()[0], out=s)
         if self._friction:
-            self.energy.update()
             self._friction.stick()
         self.displacement.predict(held_values)
         if self._coulomb:
@@ -104,12 +104,12 @@ class Alternation:
                 continue
             yield
             change, recut = sweep.change, cuts is not None and cuts.update()
-            # Left until the step's end, these two would make a crack depend on the steps' length.
+            # Were these two left until the step's end, a crack would depend on the step's length.
             dropped = self.profile is not None and self.profile.drop_at_tips()
             broke = control is None and break_cut_nodes(self.state, self.fracture)
             changed = recut or dropped or broke or sweep.turned
             settled = change < settings.tolerance and not changed
-            slipped = self._rub(control, settled and sweep.balanced, count)
+            slipped = self._update_friction(control, settled and sweep.balanced, count)
             if settled and cuts and cuts.square_once(old):
                 settled = False
                 extrapolation.restart()
@@ -117,7 +117,7 @@ class Alternation:
                 self.displacement.solve()
                 return
             elif not settled and settings.accelerate:
-                extrapolation.leap(sweep, self.damage.bounds())
+                extrapolation.extrapolate(sweep, self.damage.bounds())
         raise ConvergenceError(
             f"the crack had not settled after max_alternations = {settings.max_alternations}; "
             f"the last one changed |d| by {change:.1e}"
@@ -126,16 +126,11 @@ class Alternation:
     def _extrapolation(self, control: Control | None) -> Extrapolation:
         monolithic = self.settings.monolithic
         if monolithic is None:
-            # The paper's model keeps the route with which its 3D results were released.
-            suited = self.fracture.by_stress or self.state.dim == 2
+            suited = self.energy.law.newton_in_3d or self.state.dim == 2
             monolithic = self.settings.accelerate and suited
         if monolithic and control is None:  # Newton's step needs a fixed load.
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Momentum(self.energy, control.loader if control else None)
-
-    @cached_property
-    def _newton(self) -> MonolithicNewton:
-        return MonolithicNewton(self.displacement, self.damage)
 
     def _sweep(self, control: Control | None, reduction: float, enough: float) -> Sweep:
         before = self.state.s.dat.data_ro.copy()
@@ -148,7 +143,9 @@ class Alternation:
         change = self.damage.change(before)
         return Sweep(before, change, balanced and minimal, turned)
 
-    def _rub(self, control: Control | None, thoroughly: bool, alternations: int = 0) -> bool:
+    def _update_friction(
+        self, control: Control | None, thoroughly: bool, alternations: int = 0
+    ) -> bool:
         """Bring friction up to date. True if that changed its tractions."""
         if self._coulomb is None:
             return False
@@ -173,7 +170,7 @@ class Alternation:
     def _with_frozen_crack(self, control: Control | None) -> Iterator[None]:
         self._balance(control)
         if self._coulomb:
-            self._rub(control, thoroughly=True)
+            self._update_friction(control, thoroughly=True)
             self.displacement.solve()
         yield
 
@@ -182,27 +179,29 @@ class Alternation:
         so none may be added either."""
         state, fracture = self.state, self.fracture
         free = ~held_normals(state, fracture)
-        if self._friction:
-            self._friction.commit()
+        for term in self.energy.terms:
+            term.commit()
         raise_bounds(state, fracture, balanced=controlled)
-        if fracture.by_energy or fracture.frozen:
+        if self.energy.law.solves_normal or fracture.frozen:
             return
         # The energy ignores these normals; they only give d a direction.
         align_with_stretch(self.energy, free, fracture.non_negative)
         if self.profile:
-            self.profile.lend_normals(free & (state.s.dat.data_ro < fracture.threshold))
+            self.profile.extend_normals(free & (state.s.dat.data_ro < fracture.threshold))
 
-    def doubts(self) -> dict[str, float]:
+    def unresolved(self) -> dict[str, float]:
         """The choices that the last minimisation left open, and the energy at stake in each."""
-        doubts = {}
+        unresolved = {}
         if self.normal:
-            doubts["the normals found no descent, though the energy has a slope"] = (
+            unresolved["the normals found no descent, though the energy has a slope"] = (
                 self.normal.missed
             )
         if self.cuts:
-            doubts["the cut of some cells kept changing, and was held"] = self.cuts.held_energy()
-        return doubts
+            unresolved["the cut of some cells kept changing, and was held"] = (
+                self.cuts.held_energy()
+            )
+        return unresolved
 
     def used_options(self) -> set[str]:
-        solvers = (self.displacement, self.damage, self.normal, self.profile)
+        solvers = (self.displacement, self.damage, self.normal, self.profile, self._newton)
         return {key for solver in solvers if solver for key in solver.options.used}

@@ -8,11 +8,10 @@ import ufl
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
-from firedrake_pf.discrete.assembly import Assembler
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.model.energy import RESISTANCE
+from firedrake_pf.energy.functional import Energy
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
 from .options import Options, chosen_value, reason_name
@@ -51,15 +50,19 @@ class BoundedSolver:
             ufl.derivative(gradient, state.s, fd.TrialFunction(space)) + extra, symmetric=True
         )
         # In these units a node's residual is at least about the error in its s.
-        self._scale = 1 / (energy.critical_density * global_min(state.comm, state.cells.volumes))
+        self._scale = 1 / (
+            energy.domain.critical_density * global_min(state.comm, state.cells.volumes)
+        )
         self._matrix = self._hessian.tensor
         self._x, residual = self._matrix.createVecs()
         self._offset, self._low, self._high = (residual.duplicate() for _ in range(3))
         # A density that is linear in s has no curvature by which to judge a residual.
         self._least_curvature = 0.0
-        if energy.cohesive:
-            masses = Assembler(ufl.action(energy.mass(), fd.Function(space).assign(1))).array()
-            self._least_curvature = self._scale * RESISTANCE * masses
+        if energy.law.resistance:
+            masses = Assembler(
+                ufl.action(energy.domain.mass(), fd.Function(space).assign(1))
+            ).array()
+            self._least_curvature = self._scale * energy.law.resistance * masses
 
         reduction = _EXACT_REDUCTION if exact else _INEXACT_REDUCTION
         tolerances = {

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_sum
-from firedrake_pf.discrete.friction import Friction
-from firedrake_pf.discrete.functional import Energy
+from firedrake_pf.energy.friction import Friction
+from firedrake_pf.energy.functional import Energy
 
 from .mixing import Mixing
 
@@ -33,13 +33,13 @@ class CoulombSolver:
         """Take the limit from the present pressure. True if that changes the tractions."""
         wanted, _, misfit = self._compare()
         if alternations > _PATIENCE:
-            wanted += (1 - _DAMPED) * (self._state.limit.dat.data_ro - wanted)
-        self._state.limit.dat.data_wo[:] = wanted
+            wanted += (1 - _DAMPED) * (self._friction.limit.dat.data_ro - wanted)
+        self._friction.limit.dat.data_wo[:] = wanted
         return misfit > 1
 
     def settle(self, balance: Callable[[], object]) -> bool:
         """The same, to and fro with equilibrium until it changes nothing."""
-        limit, comm = self._state.limit.dat, self._state.comm
+        limit, comm = self._friction.limit.dat, self._state.comm
         mixing, least = Mixing(comm), np.inf
         for rounds in range(_MOST_ROUNDS):
             wanted, weights, misfit = self._compare()
@@ -56,9 +56,9 @@ class CoulombSolver:
 
     def _compare(self) -> tuple[NDArray, NDArray, float]:
         """The limit that is due, each cell's weight, and the squared misfit over that allowed."""
-        state, modulus = self._state, self._energy.modulus
+        state, modulus = self._state, self._energy.domain.modulus
         wanted, stuck, volumes = self._friction.contact()
-        change = np.minimum(stuck, wanted) - np.minimum(stuck, state.limit.dat.data_ro)
+        change = np.minimum(stuck, wanted) - np.minimum(stuck, self._friction.limit.dat.data_ro)
         body = global_sum(state.comm, state.cells.volumes)
         typical = 2 * modulus * abs(self._energy.elastic_value()) / body
         allowed = self._tolerance**2 * (wanted**2 + typical) + (_NOISE * modulus) ** 2

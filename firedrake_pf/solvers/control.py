@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_any, global_max, global_sum
-from firedrake_pf.discrete.supports import Supports
 from firedrake_pf.problem.settings import inner_tolerance
+from firedrake_pf.supports.conditions import Supports
 
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
@@ -89,7 +89,7 @@ class Loader:
 
     def within_reach(self, load: float) -> float:
         """The nearest load to which a linear response holds. At finite strain that is not far."""
-        if self._energy.small_strain:
+        if self._energy.domain.kinematics.small_strain:
             return load
         start = self._start_load
         reach = _FAR * max(abs(start), self.least_load / _PROBE_STRAIN)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_max
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.strength import Strength
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.energy.strength import Strength
 from firedrake_pf.problem.settings import Settings
 
 from .bounded import BoundedSolver
@@ -23,8 +23,7 @@ _NOISE = 1e-12
 
 
 class DamageSolver:
-    """The energy is quadratic in s, unless the material has a strength or is nearly incompressible.
-    Then each of Newton's steps is such a quadratic programme."""
+    """Where the energy is not quadratic in s, each of Newton's steps is a quadratic programme."""
 
     def __init__(
         self, energy: Energy, strength: Strength | None, intact: NDArray, settings: Settings
@@ -35,7 +34,8 @@ class DamageSolver:
         if strength:
             space = self.state.cells.nodal_space
             product = fd.TestFunction(space) * fd.TrialFunction(space)
-            extra = _REGULAR * energy.mass() + energy.integral(lambda p: p.concavity * product)
+            concave = energy.domain.integral(lambda part: strength.concavity(part) * product)
+            extra = _REGULAR * energy.domain.mass() + concave
             # Voids take the stiffness of an incompressible material sooner still.
             voids = max([1.0, *(pressure.stiffness_ratio for pressure in energy.pressures)])
             self._steepness = voids * global_max(self.state.comm, strength.nominal)
@@ -44,7 +44,7 @@ class DamageSolver:
         )
         self.snes, self.options = self._bounded.snes, self._bounded.options
         self.last_hessian = self._bounded.last_hessian
-        self._is_quadratic = not (strength or energy.pressures)
+        self._is_quadratic = energy.is_quadratic_in_damage
 
     def bounds(self) -> tuple[NDArray, NDArray]:
         low = np.maximum(self.state.s_low.dat.data_ro, self.state.profile.dat.data_ro)
@@ -66,10 +66,15 @@ class DamageSolver:
             solution, settled = self._bounded.solve(s.data_ro, *bounds)
             s.data_wo[:] = solution
             return settled
+        with self._energy.swelling.held():
+            return self._newton(bounds)
+
+    def _newton(self, bounds: tuple[NDArray, NDArray]) -> bool:
+        s = self.state.s.dat
         # Refinement can leave damage in a no_damage zone. The line search would refuse to undo it.
         s.data_wo[:] = np.clip(s.data_ro, *bounds)
         if self._strength:
-            self._strength.update()
+            self._strength.follow_stress()
         first = s.data_ro.copy()
         for _ in range(_MOST_STEPS):
             start = s.data_ro.copy()

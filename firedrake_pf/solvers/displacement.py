@@ -11,13 +11,13 @@ import ufl
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_any, global_sum
-from firedrake_pf.discrete.assembly import Assembler
-from firedrake_pf.discrete.forces import Forces
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.holds import Holds
+from firedrake_pf.energy.functional import Energy
 from firedrake_pf.problem.settings import Settings, inner_tolerance
+from firedrake_pf.supports.constraints import Constraints
+from firedrake_pf.supports.forces import Forces
 
 from .mixed import MixedTangent
 from .options import Options, is_any_chosen, reason_name
@@ -57,26 +57,28 @@ class DisplacementSolver:
     PETSc cannot unwind from an exception in a callback, so the callbacks raise none.
     """
 
-    def __init__(self, energy: Energy, holds: Holds, applied: Forces, settings: Settings) -> None:
+    def __init__(
+        self, energy: Energy, constraints: Constraints, applied: Forces, settings: Settings
+    ) -> None:
         self.energy, self._applied, self.settings = energy, applied, settings
         self.state = state = energy.state
         residual = ufl.derivative(energy.total, state.u, fd.TestFunction(state.u.function_space()))
         self.forces = Assembler(residual)
         if energy.pressures:
             tangent: Tangent = MixedTangent(
-                energy, holds.unknowns, settings.accelerate, settings.petsc_options
+                energy, constraints.unknowns, settings.accelerate, settings.petsc_options
             )
         else:
-            tangent = Tangent(energy, holds.unknowns, keep=settings.accelerate)
+            tangent = Tangent(energy, constraints.unknowns, keep=settings.accelerate)
         self.tangent = tangent
-        self._unknowns, self._supported = holds.unknowns, np.flatnonzero(holds.where)
-        self._held = holds.unknowns.held
+        self._unknowns, self._supported = constraints.unknowns, np.flatnonzero(constraints.where)
+        self._held = constraints.unknowns.held
         self._base = self.position()
-        stiffest = max([energy.modulus, *(p.bulk.modulus for p in energy.pressures)])
+        stiffest = max([energy.domain.modulus, *(p.bulk.modulus for p in energy.pressures)])
         areas = math.sqrt(global_sum(state.comm, state.cells.sizes ** (2 * state.dim - 2)))
         self._force_noise = _SUMMED * _ROUND_OFF * stiffest * areas
         self._energy_noise = (
-            _ROUND_OFF * energy.modulus * global_sum(state.comm, state.cells.volumes)
+            _ROUND_OFF * energy.domain.modulus * global_sum(state.comm, state.cells.volumes)
         )
 
         self._x, self._residual = tangent.matrix.createVecs()
@@ -213,22 +215,11 @@ class DisplacementSolver:
                     cause = self._trouble or _INVERTED
                 raise ConvergenceError(f"the displacement did not converge ({cause})")
 
-    def _move(self, x: NDArray) -> bool:
-        """Put x into the state. False if the material cannot take it.
-
-        The held values stay: an inexact linear solve need not leave them alone.
-        """
+    def _move(self, x: NDArray) -> None:
+        """Put x into the state. The held values stay, whatever an inexact solve did to them."""
         if self._at is None or global_any(self.state.comm, x != self._at):
-            self._at = None
-            kept = np.where(self._held, self._base, x)
+            kept, self._at = np.where(self._held, self._base, x), x.copy()
             self.state.u.dat.data_wo[:] = self._unknowns.displacement(kept)
-            try:
-                self.energy.update()
-            except ConvergenceError as error:
-                self._trouble = str(error)
-                return False
-            self._at = x.copy()
-        return True
 
     def _evaluate_residual(self, snes: Any, x: Any, residual: Any) -> None:
         self._judged = x.array_r.copy()
@@ -287,4 +278,10 @@ class DisplacementSolver:
         return True
 
     def _energy_at(self, x: NDArray) -> float:
-        return self.energy.value() if self._move(x) else math.nan
+        """NaN if the material cannot take that displacement."""
+        self._move(x)
+        try:
+            return self.energy.value()
+        except ConvergenceError as error:
+            self._trouble = str(error)
+            return math.nan

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.parallel import global_any
-from firedrake_pf.discrete.state import State
+from firedrake_pf.fields.state import State
+from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.problem.fracture import Fracture
 
 # Raising s to 1 adds the share 1 − s of a crack's energy, for no work. From here on that is slight.
@@ -22,20 +23,20 @@ def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> No
     if fracture.frozen or fracture.irreversibility == "monotone":
         low[:] = s
         return
-    broken = s >= fracture.threshold
-    if fracture.by_stress:
+    broken, law = s >= fracture.threshold, law_of(fracture)
+    if not law.cuts_heal:
         in_cuts = state.nodes_of_cuts()
         if balanced:
             broken &= ~(in_cuts & (low > 0) & (s > low + _RESTING) & (s < _ALL_BUT_BROKEN))
         # A crack that has opened does not heal, or its faces would stick when closed.
         # With a strength all damage is a crack's, and it would creep sideways if it could heal.
-        np.copyto(low, s, where=in_cuts | fracture.cohesive)
+        np.copyto(low, s, where=in_cuts | (not law.damage_heals))
     low[broken] = 1
 
 
 def break_cut_nodes(state: State, fracture: Fracture) -> bool:
-    """Apply the threshold to the stress rule's cracks at once. True if any node broke."""
-    if not fracture.by_stress or fracture.irreversibility == "monotone":
+    """Apply the threshold at once to cuts that cannot heal. True if any node broke."""
+    if law_of(fracture).cuts_heal or fracture.irreversibility == "monotone":
         return False
     s, low = state.s.dat, state.s_low.dat
     new = (s.data_ro >= fracture.threshold) & (low.data_ro < 1) & state.nodes_of_cuts()
@@ -48,7 +49,8 @@ def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDA
     """Interpolated bounds, less those that `raise_bounds` could not have set."""
     if fracture.irreversibility == "monotone":
         return low
-    lasting = fracture.by_stress & (in_cuts | fracture.cohesive)
+    law = law_of(fracture)
+    lasting = (in_cuts & (not law.cuts_heal)) | (not law.damage_heals)
     return np.where(low > 1 - 1e-12, 1.0, lasting * low)
 
 

@@ -7,10 +7,10 @@ import firedrake as fd
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
-from firedrake_pf.discrete.assembly import Assembler
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.pressure import Pressure
-from firedrake_pf.discrete.unknowns import Unknowns
+from firedrake_pf.assembly.forms import Assembler
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.energy.pressure import Pressure
+from firedrake_pf.supports.unknowns import Unknowns
 
 from .options import Options
 from .tangent import Tangent
@@ -36,7 +36,9 @@ class MixedTangent(Tangent):
         self._free.array[:] = ~unknowns.held
         self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), comm)
         self.operator.setUp()
-        self.options = Options("u_mixed_", {"ksp_type": "preonly"} | self._direct(), petsc_options)
+        self.options = Options(
+            "u_mixed_", {"ksp_type": "preonly"} | self.library_factorisation(), petsc_options
+        )
         self._saddle, self._factorised = PETSc.KSP().create(comm), False
         self.options.configure(self._saddle)
 

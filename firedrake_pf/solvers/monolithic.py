@@ -1,27 +1,32 @@
 """Newton's method on u and s together, in a trust region."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
+from firedrake_pf.assembly.engines import engine
+from firedrake_pf.assembly.forms import eliminate
+from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
-from firedrake_pf.discrete.assembly import eliminate
 
 from .damage import DamageSolver
-from .direct import Factorisation
 from .displacement import DisplacementSolver
+from .options import Options, chosen_value
+from .tangent import Tangent
 
 # Cuts and bounds spoil the quadratic model before more exact solves would pay.
-_REDUCTION, _MOST_ITERATIONS = 0.07, 20
-# Where C is too large to factorise, CG inverts it this well.
-_INNER_REDUCTION = 1e-3
+_STEIHAUG = {"ksp_rtol": 0.07, "ksp_max_it": 20, "pc_type": "none"}
+# For a C that is too large to factorise. Its mass term keeps it well conditioned.
+_ITERATIVE = {"d_ksp_type": "cg", "d_pc_type": "jacobi", "d_ksp_rtol": 1e-3, "d_ksp_atol": 0}
 # Nearer than this to a bound, s is held there.
 _AT_BOUND = 1e-9
+_AT_RADIUS = PETSc.KSP.ConvergedReason.CONVERGED_STEP_LENGTH
 
 
 class Move(NamedTuple):
@@ -41,14 +46,34 @@ class MonolithicNewton:
     With a strength or a pressure field, C is an upper bound, which only shortens the step.
     """
 
-    def __init__(self, displacement: DisplacementSolver, damage: DamageSolver) -> None:
-        self._displacement, self._damage = displacement, damage
-        self._state = state = displacement.state
-        test = fd.TestFunction(state.s.function_space())
-        gradient = ufl.derivative(displacement.energy.total, state.s, test)
-        self._coupling = displacement.tangent.coupling(gradient)
-        direct = displacement.tangent.direct
-        self._inverse = Factorisation(state.comm, 1) if direct else _Iteration(state.comm)
+    def __init__(
+        self, displacement: DisplacementSolver, damage: DamageSolver, chosen: Mapping[str, Any]
+    ) -> None:
+        self._displacement, self._damage, self._state = displacement, damage, displacement.state
+        comm, own = self._state.comm, engine().Factorisation
+        if chosen_value("newton_ksp_type", chosen) is not None:
+            raise InputError(
+                "-newton_ksp_type cannot be changed, as only Steihaug's CG keeps the damage in its "
+                "trust region. Set monolithic = false to do without it."
+            )
+        inner: dict[str, Any] = _ITERATIVE
+        if displacement.tangent.direct:
+            inner = {"d_ksp_type": "preonly", "d_pc_type": "python" if own else "cholesky"}
+            inner |= {"d_pc_factor_mat_solver_type": "mumps"} if comm.size > 1 else {}
+        self.options, self._steihaug = Options("newton_", _STEIHAUG | inner, chosen), _Steihaug()
+        self.ksp, self._inner = PETSc.KSP().create(comm), PETSc.KSP().create(comm)
+        self.options.configure(self.ksp)
+        self.ksp.setType("python")
+        self.ksp.setPythonContext(self._steihaug)
+        self.options.configure(self._inner, within="d_")
+        if own and self._inner.pc.getType() == "python":
+            self._inner.pc.setPythonContext(own(comm, 1))
+
+    @cached_property
+    def _coupling(self) -> Any:
+        test = fd.TestFunction(self._state.s.function_space())
+        gradient = ufl.derivative(self._displacement.energy.total, self._state.s, test)
+        return self._displacement.tangent.coupling(gradient)
 
     def move(self, radius: float, bounds: tuple[NDArray, NDArray]) -> Move | None:
         """Change s by at most `radius`, and u with it. None if there is nowhere to go."""
@@ -59,71 +84,74 @@ class MonolithicNewton:
             return None
         (curvature, scale), weights = self._damage.last_hessian(), self._damage.weights(s)
         eliminate(curvature, np.flatnonzero(~free))
-        if not self._inverse.factorise(curvature):
+        self._inner.setOperators(curvature)
+        tangent, steihaug = displacement.tangent, self._steihaug
+        with displacement.linearised() as (residual, preconditioner), self.options.active():
+            norm, dx, factors = residual.norm(), residual.duplicate(), -scale / tangent.scale * free
+            steihaug.problem = _Reduced(tangent, self._coupling(), self._inner, factors)
+            steihaug.preconditioner, steihaug.radius = preconditioner, radius / weights
+            self.ksp.setOperators(tangent.operator)
+            self.ksp.solve(-residual, dx)
+        if not (size := global_max(state.comm, weights * np.abs(steihaug.ds))) > 0:
             return None
-        with displacement.linearised() as (residual, preconditioner):
-            norm = residual.norm()
-            dx, ds, limited = self._steihaug(
-                -residual, preconditioner, free, scale, radius / weights
-            )
-        if not (size := global_max(state.comm, weights * np.abs(ds))) > 0:
-            return None
-        state.s.dat.data_wo[:] = np.clip(s + ds, low, high)
-        displacement.shift_by(dx)
-        return Move(size, limited, norm)
+        state.s.dat.data_wo[:] = np.clip(s + steihaug.ds, low, high)
+        displacement.shift_by(dx.array_r)
+        return Move(size, self.ksp.getConvergedReason() == _AT_RADIUS, norm)
 
-    def _steihaug(
-        self, left: Any, preconditioner: Any, free: NDArray, scale: float, radius: ArrayLike
-    ) -> tuple[NDArray, NDArray, bool]:
-        """The changes in x and in s, and whether they end at the radius."""
-        tangent, comm = self._displacement.tangent, self._state.comm
-        B = self._coupling()
+
+class _Reduced:
+    """K − Bᵀ C⁻¹ B. `factors` scale the load on s, and are zero where s is at a bound."""
+
+    def __init__(self, tangent: Tangent, B: Any, inverse: Any, factors: NDArray) -> None:
+        self.tangent, self._B, self._inverse, self.factors = tangent, B, inverse, factors
+        self._load, self._change = B.createVecLeft(), B.createVecLeft()
+
+    def multiply(self, dx: Any, product: Any) -> NDArray:
+        """Returns the change in s that goes with dx, which is NaN if C could not be inverted."""
+        self._B.mult(dx, self._load)
+        self._load.array[:] *= self.factors
+        self._inverse.solve(self._load, self._change)
+        if self._inverse.getConvergedReason() < 0:
+            self._change.set(np.nan)
+        self.tangent.operator.mult(dx, product)
+        self._B.multTransposeAdd(self._change, product, product)
+        product.array[self.tangent.held] = 0
+        return self._change.array_r
+
+
+class _Steihaug:
+    """CG that stops where any node's change in s, `ds`, reaches the radius. PETSc calls it."""
+
+    problem: _Reduced
+    preconditioner: Any
+    radius: ArrayLike
+
+    def solve(self, ksp: Any, b: Any, dx: Any) -> None:
+        problem, comm, left = self.problem, ksp.comm.tompi4py(), b.copy()
         direction, product, smoothed = (left.duplicate() for _ in range(3))
-        following, weights = B.createVecLeft(), -scale / tangent.scale * free
-        dx, ds, first, last = np.zeros(left.local_size), np.zeros(len(free)), 0.0, np.inf
-        for count in range(1, _MOST_ITERATIONS + 1):
-            preconditioner.apply(left, smoothed)
+        self.ds, first, last = np.zeros(len(problem.factors)), 0.0, np.inf
+        for count in range(1, ksp.max_it + 1):
+            self.preconditioner.apply(left, smoothed)
             square = left.dot(smoothed)
             first = first or square
-            if count == _MOST_ITERATIONS or not 0 < _REDUCTION**2 * first < square < np.inf:
+            ksp.its, ksp.norm = count - 1, abs(square) ** 0.5
+            ksp.monitor(ksp.its, ksp.norm)
+            if count == ksp.max_it or not 0 < ksp.rtol**2 * first < square < np.inf:
                 # About half of these iterations are the price of the coupling, not of age.
-                tangent.count(max(count // 2, 1))
+                problem.tangent.count(max(count // 2, 1))
                 break
             direction.aypx(square / last, smoothed)
-            B.mult(direction, following)
-            following.array[:] = slope = self._inverse.solve(weights * following.array_r)
-            tangent.operator.mult(direction, product)
-            B.multTransposeAdd(following, product, product)
-            product.array[tangent.held] = 0
+            slope = problem.multiply(direction, product)
             curvature, last = direction.dot(product), square
             with np.errstate(divide="ignore"):
-                room = global_min(comm, (radius - np.sign(slope) * ds) / np.abs(slope))
+                room = global_min(comm, (self.radius - np.sign(slope) * self.ds) / np.abs(slope))
             length = min(square / curvature, room) if curvature > 0 else room
             if not length < np.inf:
                 break
-            dx += length * direction.array_r
-            ds += length * slope
+            dx.array[:] += length * direction.array_r
+            self.ds += length * slope
             if length == room:
-                return dx, ds, True
+                ksp.setConvergedReason(_AT_RADIUS)
+                return
             left.axpy(-length, product)
-        return dx, ds, False
-
-
-class _Iteration:
-    """Stands in for a `Factorisation`. The mass term keeps C well conditioned."""
-
-    def __init__(self, comm: MPI.Comm) -> None:
-        self._ksp = PETSc.KSP().create(comm)
-        self._ksp.setType("cg")
-        self._ksp.pc.setType("jacobi")
-        self._ksp.setTolerances(rtol=_INNER_REDUCTION, atol=0)
-
-    def factorise(self, matrix: Any) -> bool:
-        self._ksp.setOperators(matrix)
-        self._x, self._b = matrix.createVecs()
-        return True
-
-    def solve(self, b: NDArray) -> NDArray:
-        self._b.array[:] = b
-        self._ksp.solve(self._b, self._x)
-        return self._x.array_r
+        ksp.setConvergedReason(PETSc.KSP.ConvergedReason.CONVERGED_ITS)

@@ -9,14 +9,14 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.forms import Assembler, eliminate
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_max, global_sum
 from firedrake_pf.core.tensors import dot
-from firedrake_pf.discrete.assembly import Assembler, eliminate
-from firedrake_pf.discrete.densities import Densities
-from firedrake_pf.discrete.directions import admissible
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.operators import mean_product
+from firedrake_pf.energy.directions import admissible
+from firedrake_pf.energy.domain import Part
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.fields.operators import mean_product
 
 from .krylov import LinearSolver
 from .options import Options
@@ -54,11 +54,18 @@ class NormalSolver:
         identity, nn = ufl.Identity(state.dim), ufl.outer(n, n)
         spread = (self._gap + (1 - state.cell_gap) / 2) * identity - state.N + nn
         dn = ufl.inv(spread) * ((identity - nn) * (ufl.sym(dN) * n))
-        self._gradient = Assembler(
-            ufl.derivative(energy.surface, state.N, dN) + ufl.derivative(energy.elastic, n, dn)
+        gradient = ufl.derivative(energy.surface, state.N, dN) + ufl.derivative(energy.bulk, n, dn)
+        self._by_cell = None
+        if n in energy.others.coefficients():
+            # dn holds only at a centroid, so a term with other points is summed by cell first.
+            self._by_cell, self._sums = Assembler(fd.derivative(energy.others, n)), n.copy(True)
+            per_volume = self._sums / ufl.CellVolume(state.mesh)
+            gradient += ufl.dot(per_volume, dn) * ufl.dx(domain=state.mesh, degree=1)
+        self._gradient = Assembler(gradient)
+        self._hessian = Assembler(sum(map(self._stiffness, energy.domain.parts)), symmetric=True)
+        self._scale = 1 / (
+            energy.domain.critical_density * global_max(state.comm, state.cells.volumes)
         )
-        self._hessian = Assembler(sum(map(self._stiffness, energy.densities)), symmetric=True)
-        self._scale = 1 / (energy.critical_density * global_max(state.comm, state.cells.volumes))
         self._matrix = self._hessian.tensor
         self._x, self._b = self._matrix.createVecs()
         self.options = Options("n_", _DEFAULTS, petsc_options)
@@ -67,6 +74,8 @@ class NormalSolver:
 
     def torque(self) -> NDArray:
         """The derivative of the energy with respect to each nodal normal, tangent to it."""
+        if self._by_cell:
+            self._sums.dat.data_wo[:] = self._by_cell.array()
         n, G = self.state.n.dat.data_ro, self._gradient.array()
         return _tangential(np.einsum("pij,pj->pi", G + G.transpose(0, 2, 1), n), n)
 
@@ -90,7 +99,6 @@ class NormalSolver:
                 np.where(held[:, None], n, admissible(n + length * turn, self._non_negative))
             )
             try:
-                self.energy.update()
                 released = start - self.energy.value()
             except ConvergenceError:
                 released = math.nan
@@ -98,7 +106,6 @@ class NormalSolver:
                 return released
             length /= _BACKTRACKING
         state.turn(n)
-        self.energy.update()
         self.missed = slope / 2
         return 0.0
 
@@ -119,10 +126,10 @@ class NormalSolver:
         self.linear.solve(self._b, self._x)
         return self._x.array_r
 
-    def _stiffness(self, part: Densities) -> Any:
+    def _stiffness(self, part: Part) -> Any:
         state, space = self.state, self.state.s.function_space()
         test, trial = fd.TestFunction(space), fd.TrialFunction(space)
-        n, Wd = state.cell_n, part.broken.Wd
+        n, Wd = state.cell_n, part.broken.with_crack
         spins = (
             [ufl.perp(n)]
             if state.dim == 2

@@ -1,16 +1,16 @@
 """PETSc options: the defaults, overridden by the settings, overridden by the command line."""
 
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import petsctools
 from firedrake.petsc import PETSc
 
 from firedrake_pf.core.errors import InputError
 
-PREFIXES = ("u_", "d_", "n_")
+PREFIXES = ("u_", "d_", "n_", "newton_", "ties_")
 # These take the place to report to, so they are switched off by leaving them out.
 _REPORTS = re.compile(r"_(monitor|view|converged_reason|converged_rate)")
 
@@ -35,8 +35,8 @@ class Options:
         self._own = {key: value for key, value in own.items() if key not in typed}
         self.used = set(chosen) & typed
 
-    def configure(self, solver: Any) -> None:
-        solver.setOptionsPrefix(self.prefix)
+    def configure(self, solver: Any, within: str = "") -> None:
+        solver.setOptionsPrefix(self.prefix + within)
         with self.active():
             solver.setFromOptions()
 
@@ -75,7 +75,7 @@ def silence_report_at_exit() -> None:
 def unused_options(chosen: Mapping[str, Any], used: set[str]) -> list[str]:
     """The flags that no solver read, from the settings and from the command line."""
     database = PETSc.Options()
-    typed = {word[1:] for word in sys.argv[1:] if word[:1] == "-" and "_" in word}
+    typed = {key for key in petsctools.get_commandline_options() if "_" in key}
     flags = {key for key in database.getAll() if key.startswith(PREFIXES) or key in typed}
     # PETSc reads these as the program ends.
     flags = {key for key in flags if not key.startswith(("-", "log_", "options_", "memory_"))}

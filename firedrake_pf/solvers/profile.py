@@ -5,11 +5,10 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.forms import Assembler, eliminate
 from firedrake_pf.core.parallel import global_any, global_max
 from firedrake_pf.core.tensors import dyad, leading_direction
-from firedrake_pf.discrete.assembly import Assembler, eliminate
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.model.energy import RESISTANCE
+from firedrake_pf.energy.functional import Energy
 from firedrake_pf.problem.settings import Settings
 
 from .bounded import BoundedSolver
@@ -23,9 +22,9 @@ _NEGLIGIBLE = 1e-6
 _FLANK = 0.01
 # In units of Gc/ε. Stiffening a flank that holds less than this costs under 1% of Gc.
 _AT_REST = 0.01
-# A tip that is about to grow holds this much at 2ε or 3ε ahead.
+# In the same units: the driving energy 2ε or 3ε ahead of a tip that is about to grow.
 _LOADED = 0.03
-# Beside a crack, tension along it gives relief too. Ahead of a tip, most relief is the crack's own.
+# Tension along a crack drives damage too. Ahead of a tip, over this share is the crack's own drive.
 _OWN_SHARE = 0.5
 
 
@@ -40,23 +39,25 @@ class ProfileSolver:
         energy: Energy,
         intact: NDArray,
         threshold: float,
-        weakness: NDArray | float,
+        relative_slope: NDArray | float,
         settings: Settings,
     ) -> None:
-        """weakness: how many times less than Gc/ε stands for the strength, in each cell."""
-        self._energy, self._weakness = energy, weakness
+        """relative_slope: each cell's −g′(0) over 2. Its thresholds are so many times less."""
+        self._energy, self._relative_slope = energy, relative_slope
         self.state = state = energy.state
-        self._across = energy.critical_means(lambda part: part.broken.across)
+        self._across = energy.domain.critical_means(energy.released_by_crack)
         self._threshold, self._intact = threshold, intact
         space = state.s.function_space()
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))
         hessian = ufl.derivative(gradient, state.s, fd.TrialFunction(space))
         self._bounded = None
-        if energy.cohesive:
-            hessian += 2 * RESISTANCE * energy.mass()
+        if energy.law.resistance:
+            hessian += 2 * energy.law.resistance * energy.domain.mass()
             self._bounded = BoundedSolver(energy, energy.surface, 0, settings, exact=True)
         self._hessian = Assembler(hessian)
-        self._scale = 1 / (energy.critical_density * global_max(state.comm, state.cells.volumes))
+        self._scale = 1 / (
+            energy.domain.critical_density * global_max(state.comm, state.cells.volumes)
+        )
         self._spread = np.zeros_like(state.N.dat.data_ro)
         self._sources: NDArray | None = None
         self.options = Options("n_", _DEFAULTS, settings.petsc_options)
@@ -72,7 +73,6 @@ class ProfileSolver:
         if self._bounded:
             profile = self._of_finite_width(self._bounded, profile)
 
-        self._energy.update()
         resting, loaded = self._judge_flanks()
         np.copyto(state.profile.dat.data, profile, where=resting)
         state.profile.dat.data[loaded] = 0
@@ -90,12 +90,15 @@ class ProfileSolver:
         state, cells = self.state, self.state.cells
         flank = state.is_cut.dat.data_ro == 0
         flank &= cells.mean(state.s_low.dat.data_ro_with_halos) < 1
-        weights = flank * self._weakness
-        relief, across = weights * self._energy.relief.array(), weights * self._across.array()
-        loaded = across > np.maximum(_OWN_SHARE * relief, _LOADED)
-        return ~cells.touched_by(relief > _AT_REST), cells.touched_by(loaded)
+        weights = flank * self._relative_slope
+        drive, across = (
+            weights * self._energy.driving_energy.array(),
+            weights * self._across.array(),
+        )
+        loaded = across > np.maximum(_OWN_SHARE * drive, _LOADED)
+        return ~cells.touched_by(drive > _AT_REST), cells.touched_by(loaded)
 
-    def lend_normals(self, nodes: NDArray) -> None:
+    def extend_normals(self, nodes: NDArray) -> None:
         """Give the flagged nodes the nearest crack's normal, if they are on its flanks."""
         state, spread = self.state, self._spread_cracks()
         n = state.n.dat.data_ro.copy()
@@ -117,7 +120,7 @@ class ProfileSolver:
         return cells.touched_by((state.is_cut.dat.data_ro > 0) | ~cells.touching(~broken))
 
     def _spread_cracks(self) -> NDArray:
-        """s₀ n ⊗ n at each node."""
+        """sₚ n ⊗ n at each node."""
         state, low = self.state, self.state.s_low.dat.data_ro
         broken = self._in_cracks()
         sources = (broken * low)[:, None, None] * dyad(state.n.dat.data_ro)

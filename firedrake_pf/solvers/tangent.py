@@ -9,13 +9,12 @@ import ufl
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.engines import engine
+from firedrake_pf.assembly.forms import Assembler, eliminate
 from firedrake_pf.core.parallel import global_any, global_sum
-from firedrake_pf.discrete.assembly import Assembler, eliminate
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.holds import rigid_modes
-from firedrake_pf.discrete.unknowns import Unknowns
-
-from .direct import Factorisation
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.supports.constraints import rigid_modes
+from firedrake_pf.supports.unknowns import Unknowns
 
 # By dimension. Beyond these, multigrid is faster than a factorisation.
 _MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 40_000}
@@ -62,14 +61,12 @@ class Tangent:
         state, space = self.state, self.state.u.function_space()
         test, trial = fd.TestFunction(space), fd.TrialFunction(space)
         self._stiffness = fd.Constant(0.0)
-        stiffening = energy.integral(
+        stiffening = energy.domain.integral(
             lambda part: self._stiffness * (1 - part.g) * ufl.inner(ufl.grad(trial), ufl.grad(test))
         )
-        # The applied forces do not depend on u, so they add nothing.
-        parts = (part.hessian(state.u, test, trial) for part in energy.densities)
-        self._hessian = Assembler(sum(parts, stiffening), symmetric=True)
+        self._hessian = Assembler(stiffening + energy.hessian(test, trial), symmetric=True)
         size = global_sum(state.comm, state.cells.sizes) / state.cells.count
-        self.scale = 1 / (energy.modulus * size ** (state.dim - 2))
+        self.scale = 1 / (energy.domain.modulus * size ** (state.dim - 2))
         self.direct = space.dim() <= _MOST_UNKNOWNS_FOR_DIRECT[state.dim]
 
         self.matrix, self._unknowns = self._hessian.tensor, unknowns
@@ -105,7 +102,7 @@ class Tangent:
         self._basis = s.copy(), k.copy(), self.shift
 
     def assemble(self) -> Any:
-        self._stiffness.assign(self.shift * self.energy.modulus)
+        self._stiffness.assign(self.shift * self.energy.domain.modulus)
         in_u = self._hessian.matrix(self.scale)
         if self._unknowns.are_tied:
             # The curvature of a finite rotation is left out, which only slows Newton's method.
@@ -169,21 +166,21 @@ class Tangent:
         if not self.direct:
             return {"pc_type": "gamg"} | (_PLAIN_AGGREGATION if self.state.dim == 3 else {})
         repeated = self.matrix.size[0] <= _MOST_UNKNOWNS_TO_REPEAT[self.state.dim]
-        if detailed or not (repeated or self.state.comm.size == 1):
-            return self._direct()
+        if detailed or not (engine().Factorisation and (repeated or self.state.comm.size == 1)):
+            return self.library_factorisation()
         return {"pc_type": "python"}
 
     def equip(self, ksp: Any) -> None:
         """Give a configured solver what its preconditioner needs beside the matrices."""
         if ksp.pc.getType() == "python" and ksp.pc.getPythonContext() is None:
-            ksp.pc.setPythonContext(inverse := self._inverse())
-            if isinstance(inverse, Factorisation) and self.state.dim == 2:
-                self._cost_of_renewal = _COST_OF_OWN_IN_2D
+            ksp.pc.setPythonContext(self._inverse())
 
     def _inverse(self) -> Any:
-        return Factorisation(self.state.comm, self.state.dim)
+        if self.state.dim == 2:
+            self._cost_of_renewal = _COST_OF_OWN_IN_2D
+        return engine().Factorisation and engine().Factorisation(self.state.comm, self.state.dim)
 
-    def _direct(self) -> dict[str, Any]:
+    def library_factorisation(self) -> dict[str, Any]:
         direct, has = {"pc_type": "cholesky"}, PETSc.Sys.hasExternalPackage
         # Most of the work is in triangular solves, where both serial choices beat MUMPS tenfold.
         if self.state.comm.size == 1:

@@ -4,20 +4,24 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from firedrake_pf.discrete.friction import Friction, Work
-from firedrake_pf.discrete.functional import Energy
-from firedrake_pf.discrete.instruments import Instruments
-from firedrake_pf.discrete.measures import Measures
-from firedrake_pf.discrete.reactions import Reactions
-from firedrake_pf.discrete.regions import regions_of
-from firedrake_pf.discrete.state import State
-from firedrake_pf.discrete.strength import Strength
-from firedrake_pf.discrete.supports import Supports
+from firedrake_pf.energy.basic_terms import AppliedForces, CrackPressure, MeshTerm
+from firedrake_pf.energy.domain import Domain
+from firedrake_pf.energy.friction import Work
+from firedrake_pf.energy.functional import Energy
+from firedrake_pf.energy.strength import Strength
+from firedrake_pf.energy.user_terms import UserTerm
+from firedrake_pf.fields.regions import regions_of
+from firedrake_pf.fields.state import State
+from firedrake_pf.measures.instruments import Instruments
+from firedrake_pf.measures.reactions import Reactions
+from firedrake_pf.measures.results import Measures
+from firedrake_pf.model.kinematics import kinematics_of
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.prescribed import Prescribed
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.solvers.alternation import Alternation
+from firedrake_pf.supports.conditions import Supports
 
 
 class Body:
@@ -39,35 +43,26 @@ class Body:
     def move_to(self, mesh: Any, problem: Problem | None = None) -> None:
         """Start again on another mesh, with an empty state. A resumed run brings its own model."""
         self._problem = problem = problem or self._problem
-        fracture = problem.fracture
-        state = State(mesh, fracture.cohesive, fracture.has_friction)
+        fracture, state = problem.fracture, State(mesh)
         regions = regions_of(mesh, problem.material, fracture)
-        body_force = Prescribed.of(problem, "body_force")
-        pressure, small = (
-            Prescribed.of(self.fracture, "crack_pressure"),
-            regions[0].material.small_strain,
-        )
-        supports = Supports(state, problem.boundaries, body_force, pressure, small)
-        work, crack_pressure = supports.forces.work, supports.crack_pressure
-        energy = Energy(state, regions, fracture, work, crack_pressure, problem.is_mixed)
-        strength = Strength(energy, fracture.length) if fracture.cohesive else None
+        kinematics = kinematics_of(regions[0].material)
+        loads = Prescribed.of(problem, "body_force"), Prescribed.of(fracture, "crack_pressure")
+        supports = Supports(state, problem.boundaries, *loads, kinematics)
+        domain = Domain(state, regions, kinematics, fracture, problem.is_mixed)
+        energy = Energy(domain, _external_terms(problem, domain, supports), fracture.has_friction)
+        supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
+        strength = Strength(energy, fracture.length) if energy.law.resistance else None
         instruments = Instruments(state, problem.gauges, supports.places)
-        reactions = Reactions(energy, supports.holds, supports.places)
+        reactions = Reactions(energy, supports.constraints, supports.places)
         self._used_options, self._solver = self.used_options(), None
-        self.state, self.supports, self.energy = state, supports, energy
-        self.strength, self.friction = strength, Friction(energy) if fracture.has_friction else None
+        self.state, self.supports, self.energy, self.strength = state, supports, energy, strength
         self.measures, self.reactions, self.instruments = Measures(energy), reactions, instruments
 
     @property
     def solver(self) -> Alternation:
         if self._solver is None:
             self._solver = Alternation(
-                self.energy,
-                self.supports,
-                self.strength,
-                self.friction,
-                self.fracture,
-                self._settings,
+                self.energy, self.supports, self.strength, self.fracture, self._settings
             )
         return self._solver
 
@@ -77,18 +72,30 @@ class Body:
 
     def external_forces(self) -> NDArray:
         """The nodal forces of the loads and the supports together."""
-        reactions = self.solver.displacement.forces.array() * self.supports.holds.where
+        reactions = self.solver.displacement.forces.array() * self.supports.constraints.where
         return reactions + self.energy.applied.array()
 
     def friction_work(self) -> Work:
-        return self.friction.work() if self.friction else Work()
+        return self.energy.friction.work() if self.energy.friction else Work()
 
-    def softening(self) -> NDArray:
+    def equivalent_damage(self) -> NDArray:
         """At the nodes, with halos: the damage, or what stands for it in finding new cracks."""
-        return self.strength.softening() if self.strength else self.state.s.dat.data_ro_with_halos
+        if self.strength:
+            return self.strength.equivalent_damage()
+        return self.state.s.dat.data_ro_with_halos
 
     def has_broken_loose(self) -> bool:
         """Only η holds a body that has broken under applied forces: that is no equilibrium."""
         return bool(self.energy.applied) and self.measures.hangs_by_residual_stiffness(
-            self.solver.displacement.forces.array(), self.supports.holds.where
+            self.solver.displacement.forces.array(), self.supports.constraints.where
         )
+
+
+def _external_terms(problem: Problem, domain: Domain, supports: Supports) -> list[MeshTerm]:
+    """The terms of the energy that act on the body from outside."""
+    terms: list[MeshTerm] = []
+    if supports.forces.work is not None:
+        terms.append(AppliedForces(supports.forces.work))
+    if supports.crack_pressure is not None:
+        terms.append(CrackPressure(domain, supports.crack_pressure))
+    return terms + [UserTerm(term, domain, supports.loads.load) for term in problem.terms]

@@ -1,24 +1,30 @@
 """Warnings about steps that converged, but deserve a second look."""
 
+from typing import Any
+
 from firedrake_pf.core.parallel import warn
-from firedrake_pf.discrete.state import Values
+from firedrake_pf.fields.state import Values
+from firedrake_pf.problem.settings import Settings
 
 from .body import Body
-from .ties import tie_in_jump
+from .ties import tie_in_jump, tie_options
 
 # In units of ε. Further than its own width, a crack's faces meet other material than they left.
 _FAR_SLID = 2
-# A doubt is told again once this many times as much is at stake.
+# An unresolved choice is reported again once this many times as much energy is at stake.
 _REPEAT = 10
 
 
 class Cautions:
     """Remembers what it has said, so as not to say it at every step."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance, self._slid, self._crushed = tolerance, False, False
-        self._tied = False
-        self._doubts: dict[str, float] = {}
+    def __init__(self, settings: Settings, comm: Any) -> None:
+        self._tolerance, self.options = (
+            settings.tolerance,
+            tie_options(comm, settings.petsc_options),
+        )
+        self._slid = self._crushed = self._tied = False
+        self._unresolved: dict[str, float] = {}
 
     def review(self, body: Body, before: Values, load: float, energy_scale: float) -> None:
         """before: the state at the start of the step, on the body's present mesh."""
@@ -31,7 +37,7 @@ class Cautions:
                 "length. Its faces stay paired as they broke. If a piece has come loose, hold it "
                 "sideways, or give the crack friction.",
             )
-        if not self._crushed and body.strength and body.strength.has_crushed():
+        if not self._crushed and body.strength and body.strength.has_failed_in_compression():
             self._crushed = True
             warn(
                 comm,
@@ -39,16 +45,18 @@ class Cautions:
                 "damaged and may split, but it goes on bearing pressure, as crushing is not "
                 "modelled. If that zone carries the load, later forces are too high.",
             )
-        for cause, energy in body.solver.doubts().items():
-            if energy > max(self._tolerance * energy_scale, _REPEAT * self._doubts.get(cause, 0)):
-                self._doubts[cause] = energy
+        for cause, energy in body.solver.unresolved().items():
+            if energy > max(
+                self._tolerance * energy_scale, _REPEAT * self._unresolved.get(cause, 0)
+            ):
+                self._unresolved[cause] = energy
                 warn(
                     comm,
                     f"at load {load:g} {cause}. The step is in equilibrium, but its energy may be "
                     f"too high by about {100 * energy / energy_scale:.2g}% of the largest elastic "
                     "energy so far. If that matters, check the result on a second mesh.",
                 )
-        if not self._tied and (tie := tie_in_jump(body, before)):
+        if not self._tied and (tie := tie_in_jump(body, before, self.options)):
             self._tied = True
             ran, lost = (", ".join(f"{x:.3g}" for x in place) for place in (tie.ran, tie.lost))
             warn(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.tensors import unit
-from firedrake_pf.discrete.cells import Cells
+from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing.base.pieces import points_on
 from firedrake_pf.meshing.base.simplices import row_keys
 from firedrake_pf.meshing.refine.scatter import Tips

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.neighbours import tree_of
-from firedrake_pf.discrete.state import State
+from firedrake_pf.fields.state import State
 
 _BROKEN = 0.8
 # In units of ε. Of the broken nodes this near to a tip, the centroid lies at least so far behind.

@@ -11,8 +11,8 @@ from firedrake_pf.core.parallel import global_max
 from firedrake_pf.solvers.control import Aim
 
 from .body import Body
-from .carrying import carried
-from .ledger import Ledger
+from .external_work import ExternalWork
+from .projection import projected
 from .records import Past, Step
 from .refiner import Refiner
 from .steering import Steering
@@ -53,7 +53,7 @@ class Increment:
         self.start = self._accepted
         self._aim: Aim | None = None
         self._load, self._alternations, self.failure = past.load, 0, ""
-        self._ledger = Ledger(body, past)
+        self._work = ExternalWork(body, past)
 
     @property
     def load(self) -> float:
@@ -93,8 +93,8 @@ class Increment:
             max(abs(self.load), self._past.largest_load),
         )
         work = self.body.friction_work()
-        rubbed = self._past.friction_work + work.in_energy + _OF_ELASTIC * self._past.energy_scale
-        unseen = work.unseen / rubbed if rubbed > 0 else 0.0
+        scale = self._past.friction_work + work.in_energy + _OF_ELASTIC * self._past.energy_scale
+        unseen = work.unseen / scale if scale > 0 else 0.0
         dissipated = surface / elastic if elastic > 0 else 0.0
         return damage, dissipated, change and change / largest, unseen
 
@@ -117,11 +117,12 @@ class Increment:
             cells=body.state.cells.count,
             reactions=body.reactions(displacement.forces.array().copy()),
             turning_point=turning_point,
-            external_work=self._ledger.work(),
+            external_work=self._work.work(),
             crack_volume=body.measures.crack_volume(),
             friction_work=self._past.friction_work + friction.done,
             displacements=body.instruments.displacements(),
             gauges=body.instruments.gauges(),
+            terms={name: x for term in body.energy.terms for name, x in term.columns().items()},
         )
         body.solver.commit(controlled=self._steering is not None)
         return step, self._past.after(step, displacement.reaction_norm)
@@ -148,23 +149,25 @@ class Increment:
                 return Outcome.TOO_LONG
             if not too_long and watched and body.has_broken_loose():
                 return Outcome.BROKE_LOOSE
-            if self._refiner.enabled and len(self._hot_spots()):
+            if self._refiner.enabled and len(self._coarse_spots()):
                 return None
         return Outcome.BROKE_LOOSE if watched and body.has_broken_loose() else Outcome.CONVERGED
 
-    def _hot_spots(self) -> NDArray:
+    def _coarse_spots(self) -> NDArray:
         body = self.body
-        return self._refiner.hot_spots(body.state, body.softening(), body.supports.protected)
+        return self._refiner.coarse_spots(
+            body.state, body.equivalent_damage(), body.supports.protected
+        )
 
     def _refine(self, share: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
         body, old = self.body, self.body.state
-        spots, started = self._hot_spots(), self._past.started
+        spots, started = self._coarse_spots(), self._past.started
         mesh, transfer = self._refiner.around_points(old, spots, self.start, started)
         body.move_to(mesh)
-        self._ledger.carry(transfer)
+        self._work.carry(transfer)
         self.start, iterate = (
-            carried(values, old, body.state, transfer, body.fracture)
+            projected(values, old, body.state, transfer, body.fracture)
             for values in (self.start, old.save())
         )
         body.state.load(iterate)

@@ -40,7 +40,6 @@ def begin(increment: Increment, load: float, smear: bool) -> None:
     body = increment.body
     body.solver.commit()
     if smear:
-        body.energy.update()
         body.solver.damage.solve()
     reached, size = 0.0, 1.0
     increment.keep()

@@ -14,6 +14,8 @@ from firedrake_pf.core.tensors import AXES
 _LEAST_ELASTIC = 1e-3
 # The fields of a row that hold vectors by name, and the first word of their columns.
 VECTOR_COLUMNS = {"reactions": "reaction", "displacements": "displacement", "gauges": "gauge"}
+# The start of the columns of the user's own terms.
+TERM = "term_"
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,11 @@ class Row:
     friction_work: float = math.nan
     displacements: dict[str, NDArray] = field(default_factory=dict)
     gauges: dict[str, NDArray] = field(default_factory=dict)
+    terms: dict[str, float] = field(default_factory=dict)
 
     def columns(self) -> dict[str, Any]:
         """The numbers, under the names and in the order of the history's columns."""
-        names = [entry.name for entry in fields(Row) if entry.name != "reactions"]
+        names = [entry.name for entry in fields(Row) if entry.name not in ("reactions", "terms")]
         names.insert(names.index("crack_size"), "reactions")
         columns: dict[str, Any] = {}
         for name in names:
@@ -48,7 +51,7 @@ class Row:
             columns |= (
                 by_axis(VECTOR_COLUMNS[name], value) if name in VECTOR_COLUMNS else {name: value}
             )
-        return columns
+        return columns | {TERM + name: value for name, value in self.terms.items()}
 
 
 def by_axis(prefix: str, vectors: Mapping[str, NDArray]) -> dict[str, float]:

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
-from firedrake_pf.discrete.cells import Cells
-from firedrake_pf.discrete.given_field import GivenField
-from firedrake_pf.discrete.state import State, Values
+from firedrake_pf.fields.cells import Cells
+from firedrake_pf.fields.given_field import GivenField
+from firedrake_pf.fields.state import State, Values
 from firedrake_pf.meshing import mesh_info, refine_to_size
 from firedrake_pf.meshing.geometry.strips import thickness_of
 from firedrake_pf.meshing.refine.insertion import with_nodes_at
 from firedrake_pf.meshing.refine.remeshing import Remeshing
 from firedrake_pf.meshing.refine.scatter import Tips
 from firedrake_pf.meshing.refine.transfer import Transfer
+from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.problem.cracks import Crack, nearest_patches
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.settings import Settings, default_crack_size
@@ -30,13 +31,13 @@ _COARSE = 1.5
 # Once begun, bisection goes well below that, or the next few cells would set it off again.
 _FINE = 1.2
 # A crack is forming above a uniform bar's peak damage of 1/4, or where s varies this much in ε.
-_HOT_DAMAGE, _HOT_SLOPE = 0.3, 0.1
+_FORMING_DAMAGE, _FORMING_SLOPE = 0.3, 0.1
 # In units of ε, by dimension. Each refinement costs a set-up, so it reaches well ahead.
 _AHEAD = {2: 3.0, 3: 1.5}
 # Likewise round the first tips. In 2D cells then grow by 1/8 of the distance, which makes a body
 # about 2% too stiff. In 3D that would take too many.
 _AROUND_TIPS = {2: 4.0, 3: 1.5}
-# Before step 0 nothing runs yet, and the hot spots cover the initial cracks' own flanks.
+# Before step 0 nothing runs yet, and the coarse spots cover the initial cracks' own flanks.
 _AROUND_AT_START = 0.5
 # Cells of this mean damage are in a crack. It is too tough if they are this many ε in size.
 _CRACKED, _UNRESOLVED = 0.9, 1.1
@@ -112,7 +113,7 @@ class Refiner:
                 f"{default_crack_size(self.length):g} or less.",
             )
 
-    def hot_spots(self, state: State, damage: NDArray, protected: NDArray) -> NDArray:
+    def coarse_spots(self, state: State, damage: NDArray, protected: NDArray) -> NDArray:
         """Points, the same on all ranks, where damage is forming in coarse cells.
 
         Damage is steep at the edge of the `protected` cells, but no crack is forming there.
@@ -122,8 +123,8 @@ class Refiner:
         s = damage[cells.nodes.T.take(coarse, axis=1)]
         # A coarse cell understates the damage at a crack's tip by about its size over ε.
         steepness = np.ptp(s, axis=0) * np.maximum(cells.sizes[coarse] / self.length, 1)
-        hot = (s.max(0) > _HOT_DAMAGE) | ((steepness > _HOT_SLOPE) & ~protected[coarse])
-        nodes = cells.nodes[coarse[hot], s[:, hot].argmax(0)]
+        forming = (s.max(0) > _FORMING_DAMAGE) | ((steepness > _FORMING_SLOPE) & ~protected[coarse])
+        nodes = cells.nodes[coarse[forming], s[:, forming].argmax(0)]
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
     def around_points(
@@ -147,7 +148,7 @@ class Refiner:
 
     @property
     def _graded(self) -> bool:
-        return self._problem.fracture.by_stress
+        return law_of(self._problem.fracture).grades_mesh
 
     def _may_move_nodes(self, cells: Cells) -> bool:
         """Not in a user's mesh, nor where a crack is given by its values at the nodes."""

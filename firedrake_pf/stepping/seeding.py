@@ -12,8 +12,8 @@ from firedrake_pf.core.parallel import global_any
 from firedrake_pf.core.tensors import dyad, leading_direction, unit
 from firedrake_pf.cuts.crossing import break_cells, fit_given_cuts
 from firedrake_pf.cuts.ridges import keep_ridges
-from firedrake_pf.discrete.given_field import GivenField
-from firedrake_pf.discrete.state import State
+from firedrake_pf.fields.given_field import GivenField
+from firedrake_pf.fields.state import State
 from firedrake_pf.problem.cracks import Crack, nearest_patches
 from firedrake_pf.problem.fracture import Fracture
 

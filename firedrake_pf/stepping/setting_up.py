@@ -2,11 +2,11 @@
 
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
-from firedrake_pf.discrete.connectivity import require_held_pieces
 from firedrake_pf.meshing.base.conversion import as_simplices
 from firedrake_pf.meshing.base.named_cracks import resolved_crack
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.settings import Settings
+from firedrake_pf.supports.connectivity import require_held_pieces
 
 from .body import Body
 from .refiner import Refiner
@@ -29,13 +29,13 @@ def initial_body(problem: Problem, settings: Settings, refiner: Refiner) -> Body
     mesh = refiner.around_ridges(mesh, problem.initial_d, fracture.threshold)
 
     body = Body(problem, settings, mesh)
-    require_held_pieces(body.state.cells, body.supports.holds.where)
+    require_held_pieces(body.state.cells, body.supports.constraints.where)
     seed_cracks(body.state, cracks, problem.initial_d, fracture)
     refiner.warn_of_resolution(body.state)
     cautions = [caution for _, place in body.supports.places for caution in place.cautions]
     if any(
-        part.region.material.excess_modulus(dim) and not part.pressure
-        for part in body.energy.densities
+        part.region.material.excess_modulus(dim) and not part.bulk
+        for part in body.energy.domain.parts
     ):
         cautions.append(_LOCKS)
     for caution in cautions + body.instruments.cautions:

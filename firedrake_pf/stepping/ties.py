@@ -1,18 +1,19 @@
 """Finds a place that was as ready to crack as the one that did, and lost its chance to it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.parallel import global_any
-from firedrake_pf.discrete.assembly import Assembler
-from firedrake_pf.discrete.cells import Cells
-from firedrake_pf.discrete.state import Values
+from firedrake_pf.fields.cells import Cells
+from firedrake_pf.fields.state import Values
 from firedrake_pf.solvers.krylov import LinearSolver
 from firedrake_pf.solvers.options import Options
 
@@ -37,13 +38,19 @@ class Tie(NamedTuple):
     margin: float
 
 
-def tie_in_jump(body: Body, before: Values) -> Tie | None:
+def tie_options(comm: Any, chosen: Mapping[str, Any]) -> Options:
+    """Read at once, so that they are checked, and count as used in a run that has no jump."""
+    (options := Options("ties_", _SOLVER, chosen)).configure(fd.PETSc.KSP().create(comm))
+    return options
+
+
+def tie_in_jump(body: Body, before: Values, options: Options) -> Tie | None:
     """Compares the peaks of the driving force before a step. The same on all ranks."""
     state, comm, points = body.state, body.state.comm, body.state.cells.owned_points
     ran = state.s.dat.data_ro - before["s"] > _RAN
     if not global_any(comm, ran):
         return None
-    force, after = _DrivingForce(body), state.save()
+    force, after = _DrivingForce(body, options), state.save()
     try:
         now, then = force.of(after), force.of(before)
     except ConvergenceError:  # Refinement can leave the earlier state with an inverted cell.
@@ -69,23 +76,25 @@ class _DrivingForce:
     """The energy that more damage would release, over what resists it, as a mean over about ε.
     Unlike a value in one cell, that mean is finite at a tip, and hardly depends on the mesh."""
 
-    def __init__(self, body: Body) -> None:
+    def __init__(self, body: Body, options: Options) -> None:
         self._body, energy, space = body, body.energy, body.state.cells.nodal_space
         test, trial = fd.TestFunction(space), fd.TrialFunction(space)
         gradients = ufl.inner(ufl.grad(test), ufl.grad(trial))
-        smoothing = energy.integral(lambda part: test * trial + part.length**2 * gradients)
+        smoothing = energy.domain.integral(lambda part: test * trial + part.length**2 * gradients)
         # The assembler owns the matrix's values, so it must outlive the solves.
         self._smoothing = Assembler(smoothing, symmetric=True)
         self._matrix = self._smoothing.matrix(1 / body.fracture.length**body.state.dim)
-        options = Options("ties_", _SOLVER, {})
         self._solver = LinearSolver("the driving force", self._matrix, options, 1e-5)
-        self._density = energy.critical_means(lambda part: part.g * (part.W - part.broken.Wd))
+        slope = energy.law.initial_slope(energy.domain.d)
+        self._density = energy.domain.critical_means(
+            lambda part: slope * part.g * (part.W - part.broken.least)
+        )
 
     def of(self, values: Values) -> NDArray:
         """At the owned nodes. It leaves the body in that state."""
         body, cells = self._body, self._body.state.cells
         _load(body, values)
-        density = self._density.array() * values.get("steepness", 1) * ~body.supports.protected
+        density = self._density.array() * ~body.supports.protected
         x, b = self._matrix.createVecs()
         volumes = cells.volumes / body.fracture.length**cells.dim
         b.array[:] = cells.sum_corners((density * volumes)[:, None]) / (cells.dim + 1)
@@ -96,7 +105,6 @@ class _DrivingForce:
 def _load(body: Body, values: Values) -> None:
     body.state.load(values)
     body.energy.forget()
-    body.energy.update()
 
 
 def _peaks(cells: Cells, nodal: NDArray) -> NDArray:

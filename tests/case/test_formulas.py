@@ -8,8 +8,8 @@ import pytest
 
 import firedrake_pf as pf
 from firedrake_pf.case import formulas
-from firedrake_pf.discrete.loads import Loads
 from firedrake_pf.problem.prescribed import Prescribed
+from firedrake_pf.supports.loads import Loads
 
 NUMBERS = ["0", "1", "-1", "0.5", "1e308", "1e-320", "9", "pi", "True"]
 UNARY = ["tr", "inv", "sqrt", "exp", "ln", "abs", "-", "open"]

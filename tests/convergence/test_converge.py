@@ -10,7 +10,7 @@ from case_helpers import PATH, PLATE, finish, history, main, start, write_case
 import firedrake_pf as pf
 from firedrake_pf.convergence.comparison import middle_of_cracks, path_distance
 from firedrake_pf.convergence.variations import variations, varied
-from firedrake_pf.discrete.cells import Cells
+from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing import fingerprint
 
 NAMES = ["given", "seed_1", "seed_2", "seed_3", "half_size", "tight", "half_crack_size"]

@@ -4,9 +4,8 @@ from specimens import on_two_ranks
 
 SHARES = """
 import firedrake_pf as pf
-import firedrake as fd
 
-for mesh in fd.UnitCubeMesh(12, 12, 12), pf.rectangle([0, 0], [1, 1], size=0.02):
+for mesh in pf.box([0, 0, 0], [1, 1, 1], size=0.1), pf.rectangle([0, 0], [1, 1], size=0.02):
     sums = mesh.comm.allgather(mesh.coordinates.dat.data_ro.sum())
     if mesh.comm.rank == 0:
         print("shares", sums)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import ufl
 from bodies import body_on, unit_mesh
 from specimens import on_two_ranks
 
@@ -16,10 +17,9 @@ def test_cells_that_a_cut_would_invert_keep_their_old_one(rule):
     x = state.cells.owned_points
     state.u.dat.data[:] = (x + 0.012 * random.uniform(-1, 1, x.shape)) @ [[1, 0], [9, 1]] - x
     state.s.dat.data[:] = 0.99
-    body.energy.update()
-    volume_ratio = body.energy.cell_means(lambda part: part.J)
+    volume_ratio = body.energy.domain.cell_means(lambda part: ufl.det(part.F))
     assert volume_ratio.array().min() > 0
-    assert (body.energy.relief.array() > 1).all()
+    assert (body.energy.driving_energy.array() > 1).all()
 
     assert body.solver.cuts.update()
     assert volume_ratio.array().min() > 0

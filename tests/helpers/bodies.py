@@ -2,19 +2,25 @@
 
 import numpy as np
 import pytest
+from firedrake import COMM_WORLD
 from specimens import GC, LENGTH, RUBBER, grips
 from studies import PAPERS_MODEL
 
 import firedrake_pf as pf
+from firedrake_pf.core.parallel import global_sum
 from firedrake_pf.core.tensors import unit
 from firedrake_pf.cuts.geometry import cut_vectors
-from firedrake_pf.discrete.state import TORN
+from firedrake_pf.fields.state import TORN
 from firedrake_pf.stepping.body import Body
 
+# Short enough that no cell opens or closes on the way.
+STEPS = 5e-4 / 2.0 ** np.arange(4)
 
-def body_on(mesh, material=RUBBER, rule="energy", **settings):
-    fracture = pf.Fracture(GC, LENGTH, **PAPERS_MODEL if rule == "energy" else {})
-    problem = pf.Problem(mesh, material, fracture, boundaries=grips(mesh.geometric_dimension))
+
+def body_on(mesh, material=RUBBER, rule="energy", terms=(), crack_pressure=0.0, **settings):
+    model, held = PAPERS_MODEL if rule == "energy" else {}, grips(mesh.geometric_dimension)
+    fracture = pf.Fracture(GC, LENGTH, crack_pressure=crack_pressure, **model)
+    problem = pf.Problem(mesh, material, fracture, boundaries=held, terms=terms)
     return Body(problem, pf.Settings(**settings), mesh)
 
 
@@ -44,7 +50,32 @@ def rough_body(dim, strain, **settings):
     if body.solver.profile:
         state.is_cut.dat.data[chosen[::3]] = TORN
         state.profile.dat.data[:] = random.uniform(size=len(x)) * state.s.dat.data_ro
-    body.energy.update()
     opened = body.measures.fields()["open"].dat.data_ro[state.is_cut.dat.data_ro == 1]
     assert opened.mean() == pytest.approx(float(strain > 0), abs=0.1)
     return body, random
+
+
+def assert_second_order(remainder):
+    errors = np.array([global_sum(COMM_WORLD, remainder(h) ** 2) ** 0.5 for h in STEPS])
+    np.testing.assert_allclose(np.log2(errors[:-1] / errors[1:]), 2, atol=0.1)
+
+
+def taylor_test(body, unknown, gradient, hessian, random):
+    """Checks the gradient. Returns the remainder of the Hessian, and the size of its product."""
+    start, energy = unknown.dat.data_ro.copy(), body.energy.value()
+    direction, slope = random.normal(size=start.shape) / 10, gradient().copy()
+    matrix = hessian()
+    x, product = matrix.createVecs()
+    x.array[:] = direction.ravel()
+    matrix.mult(x, product)
+
+    def moved(h, quantity):
+        unknown.dat.data[:] = start + h * direction
+        return quantity()
+
+    assert_second_order(
+        lambda h: (
+            moved(h, body.energy.value) - energy - h * global_sum(COMM_WORLD, slope * direction)
+        )
+    )
+    return lambda h: (moved(h, gradient) - slope).ravel() - h * product.array, product.norm()

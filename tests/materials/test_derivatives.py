@@ -10,6 +10,7 @@ import pytest
 import ufl
 from sample_materials import named
 
+from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.materials import Hyperelastic, crack_energy
 
@@ -36,11 +37,10 @@ class Body:
         self.u.dat.data[:] = points @ np.transpose(H) + noise * self.rng.normal(size=points.shape)
 
     def energy(self):
-        self.crack.update()
-        return fd.assemble(self.form)
+        return Assembler(self.form).number()
 
     def derivatives(self, field):
-        self.crack.update()
+        self.energy()  # Firedrake's own assembly does not renew the derived fields.
         first = fd.derivative(self.form, field)
         second = fd.assemble(fd.derivative(first, field)).petscmat
         return fd.assemble(first).dat.data_ro.ravel(), second[:, :]
@@ -127,7 +127,7 @@ def test_an_unloaded_crack_resists_closing(name):
     ("name", "kind"),
     [("p_energy-2", "effective"), ("fibres-2", "effective"), ("neo_hookean-2", "spectral")],
 )
-def test_update_refuses_bad_states_and_recovers(name, kind):
+def test_the_iteration_refuses_bad_states_and_recovers(name, kind):
     body = Body(*named(name), kind)
     H = [[-0.1, 0.2], [0, 0.05]]
     body.deform(H)
@@ -135,9 +135,9 @@ def test_update_refuses_bad_states_and_recovers(name, kind):
     for bad in (np.diag([-2.0, 0]), np.full((2, 2), np.nan)):
         body.deform(bad)
         with pytest.raises(ConvergenceError, match="18 cells"):
-            body.crack.update()
+            body.energy()
     body.deform(np.diag([20.0, -0.9]))
-    body.crack.update()
+    body.energy()
     body.deform(H)
     assert body.energy() == pytest.approx(expected, rel=1e-12)
 
@@ -169,7 +169,7 @@ def test_only_the_subdomain_counts_and_all_ranks_fail_together(name):
     assert 16 * body.energy() == pytest.approx(material.respond(np.eye(2) + H, [0.6, 0.8]).Wd)
     body.u.dat.data[(points == 0).all(axis=1)] = [1, 1]
     with pytest.raises(ConvergenceError, match="det F"):
-        body.crack.update()
+        body.energy()
 
 
 @verify

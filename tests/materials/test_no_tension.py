@@ -9,8 +9,8 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 
 import firedrake_pf as pf
+from firedrake_pf.assembly.sampling import CellFields
 from firedrake_pf.materials import Material, no_tension_energy
-from firedrake_pf.materials.cellwise.sampling import CellFields
 from firedrake_pf.materials.response import PointEnergy, Probe
 
 SLOW = ("pq_energy-3", "fibres-3", "mooney_rivlin-3")

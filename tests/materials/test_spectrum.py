@@ -5,7 +5,7 @@ import numpy as np
 import ufl
 from scipy.spatial.transform import Rotation
 
-from firedrake_pf.materials.cellwise.sampling import CellFields, Sampler
+from firedrake_pf.assembly.sampling import CellFields, Sampler
 from firedrake_pf.materials.cellwise.spectrum import eigenpairs
 
 

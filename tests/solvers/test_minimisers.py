@@ -36,7 +36,6 @@ def test_damage_leaves_a_protected_zone_though_that_raises_the_energy():
     body = Body(problem, pf.Settings(), problem.mesh)
     body.state.u.dat.data[:] = body.state.cells.owned_points * [-0.2, 0.25]
     body.state.s.dat.data[:] = 0.9
-    body.energy.update()
     body.solver.damage.solve()
     s, protected = body.state.s.dat.data_ro, body.supports.intact
     assert protected.any() and not s[protected].any() and s[~protected].min() > 0.5
@@ -48,7 +47,6 @@ def test_normals_turn_to_the_greatest_stretch():
     x = state.cells.owned_points
     state.u.dat.data[:] = 0.01 * x + 0.02 * np.outer(x @ direction, direction)
     state.s.dat.data[:] = 0.5
-    body.energy.update()
     for _ in range(40):
         body.solver.normal.step(np.zeros(len(state.s.dat.data), dtype=bool), 1e-16)
     assert np.abs(state.n.dat.data_ro @ direction).min() > np.cos(1e-3)

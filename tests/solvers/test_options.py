@@ -121,7 +121,12 @@ def test_an_unused_option_is_reported():
 
 @pytest.mark.parametrize(
     ("options", "named"),
-    [({"d_snes_type": "newtonls"}, "bounds"), ({"u_pc_type": "gamgg"}, "gamgg")],
+    [
+        ({"d_snes_type": "newtonls"}, "bounds"),
+        ({"u_pc_type": "gamgg"}, "gamgg"),
+        ({"newton_ksp_type": "cg"}, "trust region"),
+        ({"ties_pc_type": "gamgg"}, "gamgg"),
+    ],
 )
 def test_a_bad_solver_is_refused(options, named):
     with pytest.raises(pf.InputError, match=named):
@@ -155,6 +160,7 @@ EXPERIMENTS = [
     "d_snes_rtol=0.9",
     "d_ksp_rtol=0.5",
     "n_ksp_rtol=0.1",
+    "newton_ksp_rtol=1e-3 newton_ksp_max_it=50 newton_d_ksp_type=cg newton_d_pc_type=icc",
 ]
 
 
@@ -183,13 +189,30 @@ def test_a_solver_that_claims_success_without_working_is_caught(option, rule):
 
 def test_every_flag_that_the_docs_name_is_tried():
     """On a page's own commands, which `make verify` runs, or in the experiments above."""
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), ROOT / "firedrake_pf/cli.py"]
+    pages = [
+        ROOT / "README.md",
+        *(ROOT / "docs").glob("*.md"),
+        ROOT / "firedrake_pf/cli/commands.py",
+    ]
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     commands = " ".join(re.findall(r"^firedrake-pf run .*", text, re.MULTILINE))
     tried = commands + " ".join(EXPERIMENTS)
     assert [
         flag for flag in re.findall(r"\b[udn]_(?:snes|ksp|pc)_\w+", text) if flag not in tried
     ] == []
+
+
+def test_every_iterative_solver_takes_flags(capfd, recwarn):
+    flags = {
+        f"{prefix}_ksp_monitor": True for prefix in ("u", "d", "n", "newton", "newton_d", "ties")
+    }
+    jump = pf.Loading([0, 0.016], min_step=0.008, max_step=0.008)
+    run(cracked_square(), jump, petsc_options=flags)
+    out = capfd.readouterr().out
+    assert [
+        flag for flag in flags if f"for {flag.removesuffix('ksp_monitor')} solve" not in out
+    ] == []
+    assert not [w for w in recwarn if "nothing used" in str(w.message)]
 
 
 def test_a_monitor_is_switched_by_true_and_false(capfd, tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 
-from firedrake_pf.discrete.state import State
+from firedrake_pf.fields.state import State
 from firedrake_pf.stepping.heading import points_ahead
 
 LENGTH = 0.02
@@ -12,7 +12,7 @@ LENGTH = 0.02
 
 def ahead(angle, before, now):
     """For a crack from the centre of a square, in its own axes, with all lengths in units of ε."""
-    state = State(fd.UnitSquareMesh(100, 100), False, False)
+    state = State(fd.UnitSquareMesh(100, 100))
     axes = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) / LENGTH
     along, across = ((state.cells.owned_points - 0.5) @ axes).T
     old, new = (1.0 * ((abs(across) < 0.4) & (along > -9) & (along < x)) for x in (before, now))

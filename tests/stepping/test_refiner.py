@@ -10,7 +10,7 @@ from specimens import GC, RUBBER, cracked_square, grips, points_of, run
 from studies import PAPERS_MODEL
 
 import firedrake_pf as pf
-from firedrake_pf.discrete.cells import Cells
+from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing import fingerprint
 from firedrake_pf.stepping.fronts import front_points, notch_points
 

@@ -9,19 +9,19 @@ import routes
 
 import firedrake_pf as pf
 from firedrake_pf.cuts import tuning
-from firedrake_pf.discrete import strength
+from firedrake_pf.energy import strength
 from firedrake_pf.solvers import acceleration, irreversibility, profile
 from firedrake_pf.stepping import refiner
 
 pytestmark = pytest.mark.verify
 MISSED = {}
 CONSTANTS = [
-    *((tuning, name) for name in vars(tuning) if name.isupper() and name != "ENERGY_RULE"),
+    *((tuning, name) for name in vars(tuning) if name.isupper() and name != "PAPERS_THRESHOLDS"),
     *((profile, name) for name in ("_FLANK", "_AT_REST", "_LOADED", "_OWN_SHARE")),
     *((irreversibility, name) for name in ("_ALL_BUT_BROKEN", "_RESTING")),
-    *((strength, name) for name in ("_TELLING", "_LEAST_DRIVE", "_TIE_BREAK")),
+    *((strength, name) for name in ("_LEAST_UTILISATION", "_LEAST_DRIVE", "_TIE_BREAK")),
     *((acceleration, name) for name in ("_FIRST_RADIUS", "_LARGEST_RADIUS")),
-    *((refiner, name) for name in ("_HOT_DAMAGE", "_HOT_SLOPE")),
+    *((refiner, name) for name in ("_FORMING_DAMAGE", "_FORMING_SLOPE")),
 ]
 STEADY = pf.Loading([0, 0.4], control="crack_size")
 SPECIMENS = {

@@ -165,7 +165,7 @@ def test_all_three_together_resume_on_two_ranks_and_ignore_the_units(tmp_path):
 
 @pytest.mark.parametrize("part", ["strength", "friction", "pressure"])
 def test_the_quick_tests_on_two_ranks(part):
-    file = ROOT / f"tests/discrete/test_{part}.py"
+    file = ROOT / f"tests/energy/test_{part}.py"
     # Only rank 0 warns.
     chosen = ["-m", "not verify", "-k", "not says", "-p", "no:cacheprovider"]
     assert "passed" in on_two_ranks("-m", "pytest", file, *chosen)

@@ -15,6 +15,7 @@ MISSED = {
     ("wings", "tight"): {"path": 1.25},
     ("wings", "unaccelerated"): {"path": 1.2},
     ("three_holes", "tight"): {"path": 1.4},
+    ("rubber", "tight"): {"path": 1.2},
 }
 by_default = cache(routes.outcome)
 

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firedrake_pf.assembly.sampling import Array, CellFields
 from firedrake_pf.core.parallel import global_any
 from firedrake_pf.core.tensors import dot, outer
-
-from .sampling import Array, CellFields
 
 MAX_ITERATIONS = 100
 MAX_HALVINGS = 40

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 
+from firedrake_pf.assembly.derived import Derivation
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr, Sampler
 from firedrake_pf.core.parallel import global_any
 from firedrake_pf.core.tensors import VOIGT_ORDER
 
-from .sampling import Array, CellFields, Expr, Sampler
 from .spectrum import INVERTED, Expansion, Spectrum
 
 _MOST_TRIALS = 200
@@ -37,7 +38,7 @@ class _Trial(NamedTuple):
 
 
 class RelaxedStrain:
-    """`energy` is the minimum, to second order about the last update. `open` is 1 if E ≠ 0."""
+    """`energy` is the minimum, to second order about the present F. `open` is 1 if E ≠ 0."""
 
     def __init__(
         self,
@@ -66,8 +67,9 @@ class RelaxedStrain:
         energy = W(identity + elastic if small_strain else _cholesky(identity + 2 * elastic))
         stress = ufl.diff(energy, entries)
         self._derivatives = Sampler(cells, [energy, stress, ufl.diff(stress, entries)])
+        Derivation(self._minimise, [*self._expansion.fields, self.open], [F])
 
-    def update(self) -> None:
+    def _minimise(self) -> None:
         cells = self._cells
         matrix, J = self._state()
         cells.require(np.isfinite(matrix).all(axis=(1, 2)) & (J > 0), INVERTED)

@@ -10,11 +10,13 @@ from collections.abc import Callable
 import numpy as np
 import ufl
 
+from firedrake_pf.assembly.derived import Derivation
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr, Sampler, components
 from firedrake_pf.core.parallel import global_any
 from firedrake_pf.core.tensors import dot, outer
 
 from .newton import minimise
-from .sampling import CLOSURE_MARGIN, Array, CellFields, Expr, Sampler, components
+from .spectrum import CLOSURE_MARGIN
 
 INVERTED = "det F is not positive and finite"
 
@@ -52,11 +54,9 @@ class RelaxedStretch:
         self._derivatives = _newton_terms(cells, W, a, self._found)
         self._coupling = Sampler(cells, [ufl.diff(ufl.diff(W, a)[0], face)])
         self.stretch = self._found[0] + ufl.dot(self._slope, components(T, S) - self._face)
+        Derivation(self._minimise, [self._face, self._found, self._slope], [T, S], [self._found])
 
-    def forget(self) -> None:
-        self._found.dat.data[...] = np.nan
-
-    def update(self) -> None:
+    def _minimise(self) -> None:
         cells = self._cells
         face, J = self._state()
         cells.require(np.isfinite(face.sum(axis=1) + J) & (J > 0), INVERTED)
@@ -108,12 +108,10 @@ class RelaxedJump:
             + self._p * lost_volume(F, n, self._b)
             - ufl.dot(residual, self._inverse * residual) / 2
         )
+        fields = [self._centre, self._b, self._p, self._coupling, self._inverse, self.open]
+        Derivation(self._minimise, fields, [F, n], [self._free_b, self._held_b])
 
-    def forget(self) -> None:
-        for guess in (self._free_b, self._held_b):
-            guess.dat.data[...] = np.nan
-
-    def update(self) -> None:
+    def _minimise(self) -> None:
         cells = self._cells
         centre, actual, area, J = self._state()
         cells.require(np.isfinite(centre.sum(axis=1) + J) & (J > 0), INVERTED)

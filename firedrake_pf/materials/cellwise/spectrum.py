@@ -1,19 +1,18 @@
 """Functions of a symmetric matrix's eigenvalues, in forms that UFL can differentiate twice.
 
 Formulas for eigenvalues are singular where two coincide, although the energies built on them are
-not. So the eigenvectors are found apart, and UFL sees an expansion about the last update.
+not. So the eigenvectors are found apart, and UFL sees an expansion about the present matrix.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import ufl
 
+from firedrake_pf.assembly.derived import Derivation
+from firedrake_pf.assembly.sampling import Array, CellFields, Expr, Sampler
 from firedrake_pf.core.tensors import VOIGT_ORDER
 
-from .sampling import CLOSURE_MARGIN, Array, CellFields, Expr, Sampler, nothing
-
+# A crack counts as open only beyond this strain, so that round-off cannot soften an unloaded body.
+CLOSURE_MARGIN = 1e-13
 INVERTED = "The deformation is inverted or not finite"
 # Keeps a root's derivatives finite where the eigenvalues coincide, in a branch that is not taken.
 _TINY = 1e-60
@@ -22,36 +21,31 @@ _PAIRS = [(0, 1), (0, 2), (1, 2)]
 _SWEEPS = 5
 
 
-class Extremes(NamedTuple):
-    """The greatest and the least eigenvalue. Each is exact to second order where it is simple."""
-
-    greatest: Expr
-    least: Expr
-    update: Callable[[], None] = nothing
-
-
-def extreme_eigenvalues(matrix: Expr, cells: CellFields) -> Extremes:
+def extreme_eigenvalues(matrix: Expr, cells: CellFields) -> tuple[Expr, Expr]:
+    """The greatest and the least. Each is exact to second order where it is simple."""
     if matrix.ufl_shape == (2, 2):
         mean, half = (matrix[0, 0] + matrix[1, 1]) / 2, (matrix[0, 0] - matrix[1, 1]) / 2
         radius = ufl.sqrt(half**2 + matrix[0, 1] ** 2 + _TINY)
-        return Extremes(mean + radius, mean - radius)
+        return mean + radius, mean - radius
 
     x, vectors = eigenpairs(matrix)
     gaps = [ufl.max_value(x[j] - x[i], CLOSURE_MARGIN) for i, j in _PAIRS]
     sample = Sampler(cells, [sum(x), ufl.as_tensor(vectors), ufl.as_vector([1 / g for g in gaps])])
     axes, inverse_gaps = cells.field(3, 3), cells.field(3)
 
-    def update() -> None:
+    def find_axes() -> None:
         trace, *values = sample()
         cells.require(np.isfinite(trace), INVERTED)
         for field, found in zip((axes, inverse_gaps), values, strict=True):
             cells.write(field, found)
 
+    Derivation(find_axes, [axes, inverse_gaps], [matrix])
+
     def entry(i: int, j: int) -> Expr:
         return ufl.dot(axes[i, :], matrix * axes[j, :])
 
     low, across, high = (entry(i, j) ** 2 * inverse_gaps[k] for k, (i, j) in enumerate(_PAIRS))
-    return Extremes(entry(2, 2) + across + high, entry(0, 0) - low - across, update)
+    return entry(2, 2) + across + high, entry(0, 0) - low - across
 
 
 def eigenpairs(matrix: Expr) -> tuple[list[Expr], list[list[Expr]]]:
@@ -83,13 +77,13 @@ class Expansion:
     def __init__(self, matrix: Expr, cells: CellFields) -> None:
         order = VOIGT_ORDER[matrix.ufl_shape[0]]
         size, self._cells = len(order), cells
-        self._fields = [cells.field(*shape) for shape in [(size,), (), (size,), (size, size)]]
-        centre, value, gradient, hessian = self._fields
+        self.fields = [cells.field(*shape) for shape in [(size,), (), (size,), (size, size)]]
+        centre, value, gradient, hessian = self.fields
         change = ufl.as_vector([matrix[entry] for entry in order]) - centre
         self.value = value + ufl.dot(gradient + hessian * change / 2, change)
 
     def store(self, centre: Array, value: Array, gradient: Array, hessian: Array) -> None:
-        for field, values in zip(self._fields, (centre, value, gradient, hessian), strict=True):
+        for field, values in zip(self.fields, (centre, value, gradient, hessian), strict=True):
             self._cells.write(field, values)
 
 

@@ -7,7 +7,7 @@ import firedrake
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.errors import InputError
 
 from .arrays import MeshArrays, assemble
@@ -72,11 +72,11 @@ def _local_blocks(mesh: Any) -> list[tuple[Kind, NDArray, tuple[Group, ...]]]:
     """This rank's cells and tagged facets, on global node numbers."""
     plex, space = mesh.topology_dm, mesh.coordinates.function_space()
     kind = QUADRILATERAL if mesh.topological_dimension == 2 else HEXAHEDRON
-    number = backend.global_numbers(space)
-    cells = number[backend.cell_nodes(space)[:, _AROUND[kind]]]
+    number = topology.global_numbers(space)
+    cells = number[topology.cell_nodes(space)[:, _AROUND[kind]]]
     blocks: list[tuple[Kind, NDArray, tuple[Group, ...]]] = [(kind, cells, ())]
     for value, points in strata(plex, CELL_LABEL).items():
-        tagged = np.isin(backend.cell_points(mesh)[: len(cells), -1], points)
+        tagged = np.isin(topology.cell_points(mesh)[: len(cells), -1], points)
         blocks.append((kind, cells[tagged], (Group(number=value),)))
 
     section, vertices = space.dm.getLocalSection(), range(*plex.getDepthStratum(0))
@@ -84,7 +84,7 @@ def _local_blocks(mesh: Any) -> list[tuple[Kind, NDArray, tuple[Group, ...]]]:
     for value, points in strata(plex, FACET_LABEL).items():
         corners = [
             section.getOffset(point)
-            for facet in np.intersect1d(points, backend.outer_facet_points(mesh))
+            for facet in np.intersect1d(points, topology.outer_facet_points(mesh))
             for point in plex.getTransitiveClosure(facet)[0].tolist()
             if point in vertices
         ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 
 from .info import mesh_info
 from .plex import CELL_LABEL, FACET_LABEL, strata
@@ -15,16 +15,16 @@ from .shaking import scramble
 def fingerprint(mesh: Any) -> str:
     """A digest of a simplex mesh's cells and tags, whatever its numbering and ranks. Collective."""
     info, plex = mesh_info(mesh), mesh.topology_dm
-    owned = backend.owned_cell_count(mesh)
+    owned = topology.owned_cell_count(mesh)
     nodes = np.zeros(1, dtype=np.uint64)
     for column in (mesh.coordinates.dat.data_ro_with_halos + 0.0).T:  # −0.0 becomes 0.0
         nodes = scramble(nodes + np.ascontiguousarray(column).view(np.uint64))
-    corners = nodes[backend.cell_nodes(mesh.coordinates.function_space())]
+    corners = nodes[topology.cell_nodes(mesh.coordinates.function_space())]
     tags = np.zeros(plex.getChart()[1], dtype=np.uint64)
     for label in (CELL_LABEL, FACET_LABEL):
         for value, points in strata(plex, label).items():
             tags[points] += scramble(np.array([value]).view(np.uint64))
-    closure = backend.cell_points(mesh)[:owned]
+    closure = topology.cell_points(mesh)[:owned]
     opposite_facets = closure[:, -1 - corners.shape[1] : -1]
     cells = scramble(scramble(corners + tags[opposite_facets]).sum(1) + tags[closure[:, -1]])
     total = mesh.comm.allreduce(int(cells.sum())) % 2**64

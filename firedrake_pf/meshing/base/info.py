@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.checks import suggestion
 from firedrake_pf.core.errors import InputError
 
@@ -163,7 +163,7 @@ def attach_info(mesh: Any, info: MeshInfo) -> None:
 
 def _from_labels(mesh: Any) -> MeshInfo:
     plex, comm = mesh.topology_dm, mesh.comm
-    exterior = backend.outer_facet_points(mesh)
+    exterior = topology.outer_facet_points(mesh)
     cells = np.arange(*plex.getHeightStratum(0))
     # Firedrake leaves out the label of a netgen mesh's only region.
     if hasattr(mesh, "netgen_mesh") and not any(comm.allgather(bool(strata(plex, CELL_LABEL)))):
@@ -188,8 +188,8 @@ def _from_labels(mesh: Any) -> MeshInfo:
 
 def facets_as_pieces(mesh: Any, group: Group, facets: ArrayLike) -> Pieces:
     """Of each rank's DMPlex points `facets`, once for each cell that has them. Collective."""
-    nodes = backend.cell_nodes(mesh.coordinates.function_space())
-    opposite = backend.cell_points(mesh)[: len(nodes), -1 - nodes.shape[1] : -1]
+    nodes = topology.cell_nodes(mesh.coordinates.function_space())
+    opposite = topology.cell_points(mesh)[: len(nodes), -1 - nodes.shape[1] : -1]
     chosen = np.flatnonzero(np.isin(opposite, facets))
     points = mesh.coordinates.dat.data_ro_with_halos
     own = points[facets_of(nodes)[chosen]], points[nodes[chosen // nodes.shape[1]]].mean(1)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import dot, signs, unit
 from firedrake_pf.problem.cracks import Crack, Patch
@@ -28,7 +28,7 @@ def resolved_crack(mesh: Any, crack: Crack) -> Crack:
             raise InputError(f"a crack cannot be on {tag!r}, which tags no {kind} of the mesh.")
         labelled = strata(mesh.topology_dm, FACET_LABEL)
         tagged = [point for number in selection.ids for point in labelled.get(number, ())]
-        tagged_outside = np.intersect1d(tagged, backend.outer_facet_points(mesh))
+        tagged_outside = np.intersect1d(tagged, topology.outer_facet_points(mesh))
         inner += found
         outer.append(facets_as_pieces(mesh, selection.groups[0], tagged_outside))
     corners = np.concatenate([piece.corners for piece in outer + inner])

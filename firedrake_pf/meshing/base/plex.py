@@ -8,6 +8,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
+from firedrake_pf.core.process import repeatable_partition
+
 from .simplices import signed_volumes
 
 FACET_LABEL = "Face Sets"
@@ -106,4 +108,5 @@ def set_strata(plex: Any, label: str, points_by_value: Mapping[int, NDArray]) ->
 
 def to_firedrake(plex: Any, comm: Any, partition: bool = True) -> Any:
     plex.setName(f"{firedrake.DEFAULT_MESH_NAME}_topology")
-    return firedrake.Mesh(plex, comm=comm, distribution_parameters={"partition": partition})
+    with repeatable_partition():
+        return firedrake.Mesh(plex, comm=comm, distribution_parameters={"partition": partition})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.checks import checked_seed
 from firedrake_pf.core.parallel import global_any, global_max, global_min
 from firedrake_pf.core.tensors import unit
@@ -94,7 +94,7 @@ def rebuilt(mesh: Any, part: Bisection) -> tuple[Any, Callable[..., Any]]:
         mesh,
         part.points[nodes],
         cells,
-        np.column_stack([part.origins[:, :-1], backend.cell_points(mesh)[old_cells, -1]]),
+        np.column_stack([part.origins[:, :-1], topology.cell_points(mesh)[old_cells, -1]]),
         {label: strata(mesh.topology_dm, label) for label in (FACET_LABEL, CELL_LABEL)},
         part.names[nodes],
     )
@@ -130,16 +130,16 @@ def mesh_like(
 
 def own_part(mesh: Any) -> Bisection:
     """This rank's own cells, on the mesh's P1 nodes. Facets start from their DMPlex points."""
-    space, count = mesh.coordinates.function_space(), backend.owned_cell_count(mesh)
+    space, count = mesh.coordinates.function_space(), topology.owned_cell_count(mesh)
     points = mesh.coordinates.dat.data_ro_with_halos.copy()
-    cells = backend.cell_nodes(space).astype(np.int64)
-    facets = backend.cell_points(mesh)[:count, -1 - cells.shape[1] : -1]
+    cells = topology.cell_nodes(space).astype(np.int64)
+    facets = topology.cell_points(mesh)[:count, -1 - cells.shape[1] : -1]
     tagged = np.concatenate([[NONE], *strata(mesh.topology_dm, FACET_LABEL).values()])
     origins = np.column_stack([np.where(np.isin(facets, tagged), facets, NONE), np.arange(count)])
 
-    numbers = backend.global_numbers(space)
+    numbers = topology.global_numbers(space)
     borrowed = mesh.comm.allgather(
-        np.unique(numbers[cells[cells >= backend.owned_node_count(space)]])
+        np.unique(numbers[cells[cells >= topology.owned_node_count(space)]])
     )
     names = np.where(np.isin(numbers, np.concatenate(borrowed)), numbers, NONE)
     return Bisection(mesh.comm, points, names, cells, origins)

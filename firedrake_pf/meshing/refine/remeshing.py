@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.meshing.base.info import attach_info, mesh_info
 from firedrake_pf.meshing.base.pieces import points_on
@@ -47,14 +47,14 @@ class Remeshing:
         self._old, self._seed = mesh, seed
         space, gather = mesh.coordinates.function_space(), mesh.comm.allgather
         points = np.vstack(gather(mesh.coordinates.dat.data_ro))
-        cells = np.vstack(gather(backend.global_numbers(space)[backend.cell_nodes(space)]))
+        cells = np.vstack(gather(topology.global_numbers(space)[topology.cell_nodes(space)]))
         # The order of nodes, corners and cells settles ties, so it must not depend on the ranks.
         bounds = np.array([points.min(0), points.max(0)])
         self._node_order = np.argsort(names_of(points, bounds))
         self._order = order = np.argsort(names_of(points[cells].mean(1), bounds))
         cells = np.argsort(self._node_order)[cells[order]]
         self._points, self._cells = points[self._node_order], np.sort(cells)
-        closure = backend.cell_points(mesh)[: len(cracked)]
+        closure = topology.cell_points(mesh)[: len(cracked)]
         cracked = np.concatenate(gather(cracked))[order]
         self._kept = cracked & (sizes(self._points[self._cells]) <= fine)
 

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 
 Transfer = Callable[..., Any]
 
@@ -49,24 +49,28 @@ class FieldTransfer:
             values = values if self.gathered is None else values[self.gathered]
             for parents in self.parents:
                 values = np.concatenate([values, parents.interpolate(values) * (not at_old_nodes)])
-            nodes = backend.cell_nodes(self.mesh.coordinates.function_space(), halo=True)
+            nodes = topology.cell_nodes(self.mesh.coordinates.function_space(), halo=True)
             points = np.empty(nodes.max(initial=-1) + 1, dtype=int)
-            points[nodes] = backend.cell_points(self.mesh)[:, : nodes.shape[1]]
+            points[nodes] = topology.cell_points(self.mesh)[:, : nodes.shape[1]]
             values, start = values[self.nodes], len(self.old_cells)
         elif (element.family(), element.degree()) == ("Discontinuous Lagrange", 0):
-            values, start, points = values[self.old_cells], 0, backend.cell_points(self.mesh)[:, -1]
+            values, start, points = (
+                values[self.old_cells],
+                0,
+                topology.cell_points(self.mesh)[:, -1],
+            )
         else:
             raise ValueError(f"only P1 and DG0 functions can be transferred, not {element}.")
         space = firedrake.FunctionSpace(self.mesh, element)
         result = firedrake.Function(space, name=function.name())
         result.dat.data_wo[:] = self._migrate(
-            values, start, points[: backend.owned_node_count(space)]
+            values, start, points[: topology.owned_node_count(space)]
         )
         return result
 
     def _migrate(self, values: NDArray, start: int, points: NDArray) -> NDArray:
         """Values at the DMPlex's points from `start` on, at the given points of the new mesh."""
-        forest = backend.distribution(self.mesh)
+        forest = self.mesh.sfBC  # From the DMPlex that the mesh was made of to its own.
         if not forest:
             return values[points - start]
         result = np.empty((len(points), *values.shape[1:]))

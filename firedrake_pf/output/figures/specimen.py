@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firedrake_pf.core import backend
+from firedrake_pf.core import topology
 from firedrake_pf.core.parallel import on_root
 from firedrake_pf.output.picture import snapshot
 from firedrake_pf.simulation import Simulation
@@ -19,7 +19,7 @@ def summarise(simulation: Simulation) -> str:
     points = mesh.coordinates.dat.data_ro
     lower = np.min(comm.allgather(points.min(axis=0, initial=np.inf)), axis=0)
     upper = np.max(comm.allgather(points.max(axis=0, initial=-np.inf)), axis=0)
-    cells = comm.allreduce(backend.owned_cell_count(mesh))
+    cells = comm.allreduce(topology.owned_cell_count(mesh))
     kind = "triangles" if len(lower) == 2 else "tetrahedra"
     fracture = problem.fracture.resolved()
     nodes = {label: comm.allreduce(len(own)) for label, own in simulation.boundary_nodes().items()}
@@ -52,7 +52,7 @@ def draw(simulation: Simulation, path: Path) -> None:
     picture, pieces = snapshot(simulation), simulation.comm.gather(simulation.boundary_nodes())
 
     def draw_on_root() -> None:
-        assert picture is not None
+        assert picture is not None and pieces is not None
         nodes = {label: np.concatenate([piece[label] for piece in pieces]) for label in pieces[0]}
         nodes |= {f"gauge {gauge.name}": gauge.places for gauge in simulation.problem.gauges}
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,9 +11,10 @@ import firedrake as fd
 import h5py
 import numpy as np
 
-from firedrake_pf.core import backend
+from firedrake_pf.assembly.engines import engine
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import on_root
+from firedrake_pf.core.process import repeatable_partition
 from firedrake_pf.stepping.records import Snapshot
 
 from . import disk
@@ -44,7 +45,7 @@ def save(path: Path, snapshot: Snapshot, study: dict[str, Any], history: str) ->
     size = _SPARE_BYTES + len(text) + mesh.comm.allreduce(_size_bound(snapshot))
     on_root(mesh.comm, lambda: disk.require_room(new, size))
     try:
-        with backend.OneMeshFile(str(new), "w", comm=mesh.comm) as file:
+        with engine().CheckpointFile(str(new), "w", comm=mesh.comm) as file:
             file.save_mesh(mesh)
             for name, function in snapshot.functions.items():
                 file.save_function(function, name=name)
@@ -83,7 +84,7 @@ def read_header(path: Path) -> Header:
 def load(path: Path, header: Header, comm: Any) -> Snapshot:
     """Collective, on any number of ranks."""
     try:
-        with fd.CheckpointFile(os.fspath(path), "r", comm=comm) as file:
+        with repeatable_partition(), fd.CheckpointFile(os.fspath(path), "r", comm=comm) as file:
             mesh = file.load_mesh(header.mesh)
             functions = {name: file.load_function(mesh, name) for name in header.functions}
     except (fd.PETSc.Error, OSError, KeyError, RuntimeError) as error:

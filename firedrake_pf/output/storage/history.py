@@ -11,7 +11,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from firedrake_pf.core.errors import InputError
-from firedrake_pf.stepping.records import VECTOR_COLUMNS, Row
+from firedrake_pf.stepping.records import TERM, VECTOR_COLUMNS, Row
 
 _NUMBERS = {name: kind for name, kind in get_type_hints(Row).items() if kind in (int, float)}
 _COMPONENT = re.compile(rf"({'|'.join(VECTOR_COLUMNS.values())})_(.*)_[xyz]", re.DOTALL)
@@ -49,14 +49,15 @@ def parse(text: str) -> list[Row]:
         values = {name: kind(record[name]) for name, kind in _NUMBERS.items() if name in record}
         for name, prefix in VECTOR_COLUMNS.items():
             values[name] = {label: np.array(vector) for label, vector in vectors[prefix].items()}
-        rows.append(Row(**values))
+        terms = {k.removeprefix(TERM): float(v) for k, v in record.items() if k.startswith(TERM)}
+        rows.append(Row(**values, terms=terms))
     return rows
 
 
 def read(path: Path) -> list[Row]:
     try:
         rows = parse(path.read_bytes().decode("utf-8-sig"))
-    except (ValueError, TypeError, KeyError, csv.Error):
+    except (ValueError, TypeError, AttributeError, KeyError, csv.Error):
         rows = []
     if not rows:
         raise InputError(

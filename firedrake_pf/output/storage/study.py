@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from importlib import metadata
+from numbers import Real
 from typing import Any
 
 import firedrake as fd
@@ -19,6 +20,7 @@ from firedrake_pf.meshing import as_simplices, fingerprint
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.prescribed import Formula, evaluate
+from firedrake_pf.problem.terms import Term
 
 _PACKAGES = ("firedrake-pf", "firedrake", "petsc4py", "fenics-ufl", "netgen-mesher", "numpy")
 _MOST_DIFFERENCES = 4
@@ -55,6 +57,11 @@ def plain(value: Any, mesh: Any = None) -> Any:
     if isinstance(value, Crack):
         place = {"on": plain(value.on)} if value.on else {"points": plain(value.points)}
         return place | {"width": value.width}
+    if isinstance(value, Term):
+        known = {k: v for k, v in vars(value).items() if _is_parameter(v) and k[0] != "_"}
+        return plain(known | {"name": value.name})
+    if isinstance(value, fd.Constant) and mesh is None:
+        return value.values().tolist()
     if is_dataclass(value):
         return {field.name: plain(getattr(value, field.name), mesh) for field in fields(value)}
     if isinstance(value, Mapping):
@@ -69,6 +76,13 @@ def plain(value: Any, mesh: Any = None) -> Any:
     if callable(value) and mesh is not None:
         return _sampled(value, mesh)
     return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+def _is_parameter(value: Any) -> bool:
+    """Whether its text is the same in every run."""
+    if isinstance(value, list | tuple | dict):
+        return all(map(_is_parameter, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str | Real | np.ndarray | fd.Constant | None)
 
 
 def _sampled(formula: Formula, mesh: Any) -> str:

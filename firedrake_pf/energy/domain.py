@@ -1,0 +1,128 @@
+"""The body's regions, the quantities in which their energy is written, and integrals of those."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from firedrake_pf.assembly.forms import Assembler
+from firedrake_pf.assembly.sampling import CellFields
+from firedrake_pf.core.parallel import global_min
+from firedrake_pf.core.topology import space_of
+from firedrake_pf.fields.operators import corrected_gradient, mean_product
+from firedrake_pf.fields.regions import Region
+from firedrake_pf.fields.state import TORN, State
+from firedrake_pf.materials import CrackEnergy, Expr, crack_energy, no_tension_energy
+from firedrake_pf.model.crack_laws import CrackField, law_of
+from firedrake_pf.model.kinematics import Kinematics
+from firedrake_pf.problem.fracture import Fracture
+
+from .chain_rule import ChainRule
+
+
+class Domain:
+    """parts: one for each region.
+    mixed: whether the stiff part of a nearly incompressible material is split off.
+    modulus: the greatest shear modulus.
+    critical_density: the least Gc/ε, at which damage becomes significant.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        regions: Sequence[Region],
+        kinematics: Kinematics,
+        fracture: Fracture,
+        mixed: bool,
+    ) -> None:
+        self.state, self.kinematics, self.law = state, kinematics, law_of(fracture)
+        grad = ufl.grad
+        if fracture.resolved().mesh_correction:
+            grad = corrected_gradient(state.cells, fracture.length, self.law.layer)
+        self.d = CrackField(
+            s=ufl.variable(state.s),
+            n=state.cell_n,
+            N=state.N,
+            s_low=state.s_low,
+            profile=state.profile,
+            is_cut=ufl.gt(state.is_cut, 0),
+            is_torn=ufl.eq(state.is_cut, TORN),
+            grad=grad,
+            square=lambda f: mean_product(f, f, state.mesh),
+            kept={name: state.keep(name) for name in self.law.keeps},
+        )
+        self.parts = [Part(self, region, fracture, mixed) for region in regions]
+        self.modulus = max(region.material.shear_modulus(state.dim) for region in regions)
+        values = (part.Gc.dat.data_ro for part in self.parts)
+        least = min(global_min(state.comm, Gc[Gc > 0]) for Gc in values)
+        self.critical_density = least / fracture.length
+
+    def integral(self, density: Callable[["Part"], Expr]) -> Any:
+        first, *others = (density(part) * part.dx for part in self.parts)
+        return sum(others, first)
+
+    def mass(self) -> Any:
+        """The form ∫ Gc/ε v w, for the test and trial functions v and w of the damage."""
+        space = self.state.cells.nodal_space
+        product = fd.TestFunction(space) * fd.TrialFunction(space)
+        return self.integral(lambda part: part.Gc / part.length * product)
+
+    def cell_means(self, density: Callable[["Part"], Expr]) -> Assembler:
+        """An assembler of each cell's mean of a scalar or tensor density."""
+        mesh, shape = self.state.mesh, density(self.parts[0]).ufl_shape
+        test = fd.TestFunction(space_of(mesh, shape, per_cell=True)) / ufl.CellVolume(mesh)
+        return Assembler(self.integral(lambda part: ufl.inner(density(part), test)))
+
+    def critical_means(self, density: Callable[["Part"], Expr]) -> Assembler:
+        """The same for an energy density, in units of Gc/ε."""
+        return self.cell_means(lambda part: density(part) * part.length / part.Gc)
+
+    def by_cell(self, key: str) -> NDArray:
+        """Each cell's value of a property of the `Fracture`, or zero if that is not set."""
+        values = np.zeros(len(self.state.cells.nodes))
+        for part in self.parts:
+            if key in part.properties:
+                given = np.broadcast_to(part.properties[key].dat.data_ro, values.shape)
+                values[part.cells.rows] = given[part.cells.rows]
+        return values
+
+
+class Part:
+    """One region, in UFL.
+
+    total_F, F: the deformation gradient, and what the material sees of it.
+    material, bulk: the region's material, less its stiff part if that is split off; and that split.
+    properties: its Gc, strengths and friction.
+    """
+
+    def __init__(self, domain: Domain, region: Region, fracture: Fracture, mixed: bool) -> None:
+        state, law, kinematics = domain.state, domain.law, domain.kinematics
+        self.region, self.kinematics, self._kind = region, kinematics, fracture.crack_energy
+        self.cells = CellFields(state.mesh, region.ids)
+        # Only s varies within a cell. `d.square` gives the exact mean of a quadratic in s.
+        self.dx = kinematics.dx(state.mesh, region.ids)(degree=1)
+        self.properties = {key: region.field(key, state.cells) for key in region.properties}
+        self.Gc, self.length = self.properties["Gc"], fd.Constant(fracture.length)
+        self.eta = fd.Constant(fracture.residual_stiffness)
+        self.bulk = region.material.bulk(state.dim) if mixed else None
+        self.material = self.bulk.rest if self.bulk else region.material
+
+        self.total_F = F = ufl.variable(kinematics.gradient(state.u))
+        if fracture.unlocked:
+            F = kinematics.unlocked(F, state.cut_m, state.cut_k)
+        curved = fracture.unlocked and not kinematics.unlocks_linearly(state.dim)
+        self.chain_rule = ChainRule(F, curved)
+        self.F = self.chain_rule.F
+        self.W = self.material.energy(self.F)
+        self.g = ufl.variable(law.degradation(domain.d.s, domain.d))
+        self.broken = law.broken(self, domain.d, self.g)
+        self.crack = law.density(domain.d, self.length)
+
+    def with_crack(self, n: Expr) -> CrackEnergy:
+        return crack_energy(self.material, self._kind, self.F, n, self.cells.mesh, self.region.ids)
+
+    def without_tension(self, F: Expr) -> CrackEnergy:
+        return no_tension_energy(self.material, F, self.cells.mesh, self.region.ids)

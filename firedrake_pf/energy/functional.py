@@ -1,0 +1,133 @@
+"""The one functional. Every residual, Jacobian, stress and reaction is a derivative of it.
+
+Π = ∫ (g + η) W(F) + what broken material stores  dx      ElasticEnergy, by the crack law
+  + ∫ Gc (the crack's density) dx                         SurfaceEnergy, by the crack law
+  + what the faces of closed cracks store                 Friction
+  + the stiff part of a nearly incompressible material    Swelling
+  − the work of the applied forces                        AppliedForces
+  − the work of a pressure in the cracks                  CrackPressure
+  + the user's own terms                                  UserTerm
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import ufl
+from numpy.typing import NDArray
+from ufl.algorithms import expand_derivatives
+
+from firedrake_pf.assembly.derived import derivations_of
+from firedrake_pf.assembly.forms import Assembler, NodalForces, Number
+from firedrake_pf.materials import Expr
+
+from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm, SurfaceEnergy
+from .domain import Domain, Part
+from .friction import Friction
+from .pressure import Swelling
+
+
+class Energy:
+    """total = elastic + surface + the terms that act on the body from outside.
+
+    external: those terms. `applied` are their forces on the nodes.
+    bulk, others: the total again, as the terms with a density in each region, and the rest.
+    """
+
+    def __init__(self, domain: Domain, external: Sequence[MeshTerm], friction: bool) -> None:
+        self.domain, self.state, self.law = domain, domain.state, domain.law
+        self.swelling = Swelling(domain)
+        self.pressures = list(self.swelling.pressures.values())
+        self.friction = Friction(domain, self.swelling) if friction else None
+        self._stored: list[BulkTerm] = [ElasticEnergy(domain), self.swelling]
+        self._stored += [self.friction] if self.friction else []
+        self._external, surface = external, SurfaceEnergy(domain)
+        self.terms = [*self._stored, surface, *external]
+
+        self.elastic, self.surface = domain.integral(self.elastic_density), surface.form
+        outside = _sum(term.form for term in external)
+        self.total = self.elastic + self.surface + outside
+        self.elastic_value, self.surface_value = Number(self.elastic), Number(self.surface)
+        self._outside_value = Assembler(outside).number if external else lambda: 0.0
+        self.applied = NodalForces(-outside if external else None, self.state.u)
+        self.bulk = _sum(term.form for term in self.terms if isinstance(term, BulkTerm))
+        self.others = _sum(term.form for term in external if not isinstance(term, BulkTerm))
+
+    def value(self) -> float:
+        return self.elastic_value() + self.surface_value() + self._outside_value()
+
+    def elastic_density(self, part: Part) -> Expr:
+        return sum(term.density(part) for term in self._stored)
+
+    def potential(self, part: Part) -> Expr:
+        """The density of all that depends on the deformation."""
+        loads = (term.density(part) for term in self._external if isinstance(term, BulkTerm))
+        return sum(loads, self.elastic_density(part))
+
+    def released_by_crack(self, part: Part) -> Expr:
+        """W − Wd, less what the crack's faces would store."""
+        return part.W - part.broken.with_crack - sum(t.on_faces(part) for t in self._stored)
+
+    def hessian(self, test: Any, trial: Any) -> Any:
+        """The second derivative of the total in u."""
+        u, parts = self.state.u, self.domain.parts
+        forms = (p.chain_rule.hessian(self.potential(p), p.dx, u, test, trial) for p in parts)
+        return _sum(forms) + self._external_hessian(test, trial)
+
+    @property
+    def is_quadratic_in_damage(self) -> bool:
+        """A term from outside that depends on s may do so in any way."""
+        unknown = self.state.s in self.others.coefficients()
+        return self.law.is_quadratic and not (self.pressures or unknown)
+
+    def restoring_forces(self, displacement: NDArray) -> NDArray:
+        """How the terms from outside, such as springs, resist a small displacement."""
+        if self._restoring is None:
+            return 0 * displacement
+        direction, forces = self._restoring
+        direction.dat.data_wo[:] = displacement
+        return forces.array().copy()
+
+    def forget(self) -> None:
+        """Drop the starting guesses of the iterations inside the energy."""
+        for derivation in derivations_of(self.total.coefficients()):
+            derivation.forget()
+
+    @cached_property
+    def driving_energy(self) -> Assembler:
+        """What breaking each cell would release, in units of Gc/ε."""
+        return self.domain.critical_means(lambda part: part.W - part.broken.least)
+
+    @cached_property
+    def stress(self) -> Assembler:
+        """The first Piola–Kirchhoff stress of each cell."""
+        return self.domain.cell_means(lambda p: ufl.diff(self.elastic_density(p), p.total_F))
+
+    @cached_property
+    def stored(self) -> Assembler:
+        """The elastic energy density of each cell."""
+        return self.domain.cell_means(self.elastic_density)
+
+    @cached_property
+    def nodal_strain(self) -> Assembler:
+        """At each node, the sum over its cells of twice the strain, times the volume."""
+        strain = self.domain.kinematics.strain(ufl.grad(self.state.u))
+        test = (self.state.dim + 1) * fd.TestFunction(self.state.N.function_space())
+        return Assembler(ufl.inner(strain, test) * ufl.dx(domain=self.state.mesh, degree=1))
+
+    def _external_hessian(self, test: Any, trial: Any) -> Any:
+        if self.others.empty():
+            return self.others
+        u = self.state.u
+        return expand_derivatives(ufl.derivative(ufl.derivative(self.others, u, test), u, trial))
+
+    @cached_property
+    def _restoring(self) -> tuple[Any, Assembler] | None:
+        direction = fd.Function(space := self.state.u.function_space())
+        form = self._external_hessian(fd.TestFunction(space), direction)
+        return None if form.empty() else (direction, Assembler(form))
+
+
+def _sum(forms: Iterable[Any]) -> Any:
+    return sum(forms, ufl.Form([]))

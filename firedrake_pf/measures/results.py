@@ -1,0 +1,87 @@
+"""What users read off a state, in their own units."""
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from firedrake_pf.assembly.forms import Assembler
+from firedrake_pf.core.parallel import global_any, global_sum
+from firedrake_pf.core.tensors import signs
+from firedrake_pf.energy.functional import Energy
+
+# A body hangs by η if that stores this share of its elastic energy. In a sound one it stores η.
+_RESIDUAL_SHARE = 1 / 4
+# Single cells close by chance in a crack that gapes, so a closed crack needs this share of them.
+_CLOSED_SHARE = 0.1
+
+
+class Measures:
+    def __init__(self, energy: Energy) -> None:
+        self.energy, self.state = energy, energy.state
+
+    def crack_size(self) -> float:
+        return self._crack_size.number()
+
+    def crack_volume(self) -> float:
+        return self._crack_volume.number()
+
+    def hangs_by_residual_stiffness(self, forces: NDArray, held: NDArray) -> bool:
+        """Whether η stores much of the elastic energy, which no support or spring has put there."""
+        elastic, u = self.energy.elastic_value(), self.state.u.dat.data_ro
+        supplied = global_sum(
+            self.state.comm, (forces * held + self.energy.restoring_forces(u)) * u
+        )
+        return abs(supplied) < elastic < self._residual_energy.number() / _RESIDUAL_SHARE
+
+    def has_slid_beyond(self, distance: float) -> bool:
+        """Whether the faces of a closed crack are further apart than this."""
+        state, cells = self.state, self.state.cells
+        cut = np.flatnonzero(state.is_cut.dat.data_ro)
+        corners = state.u.dat.data_ro_with_halos[cells.nodes[cut]]
+        far = cut[np.linalg.norm(np.ptp(corners, axis=1), axis=1) > distance]
+        if not global_any(state.comm, len(far)):
+            return False
+        closed = self._cell_fields["open"].array()[far] < 0.5
+        return global_sum(state.comm, closed) > _CLOSED_SHARE * global_sum(state.comm, len(far))
+
+    def fields(self) -> dict[str, Any]:
+        state = self.state
+        n = state.n.dat.data_ro
+        values = {
+            "displacement": (state.u.function_space(), state.u.dat.data_ro),
+            "d": (state.u.function_space(), (signs(n) * state.s.dat.data_ro)[:, None] * n),
+            "damage": (state.s.function_space(), state.s.dat.data_ro),
+        }
+        for name, means in self._cell_fields.items():
+            values[name] = means.tensor.function_space().dual(), means.array()
+        values["open"] = values["open"][0], values["open"][1].round()
+        fields = {name: fd.Function(space, name=name) for name, (space, _) in values.items()}
+        for name, field in fields.items():
+            field.dat.data_wo[:] = values[name][1]
+        return fields
+
+    @cached_property
+    def _cell_fields(self) -> dict[str, Assembler]:
+        return {
+            "energy_density": self.energy.stored,
+            "stress": self.energy.stress,
+            "open": self.energy.domain.cell_means(lambda part: ufl.as_ufl(part.broken.open)),
+        }
+
+    @cached_property
+    def _residual_energy(self) -> Assembler:
+        return Assembler(self.energy.domain.integral(lambda part: part.eta * part.W))
+
+    @cached_property
+    def _crack_size(self) -> Assembler:
+        return Assembler(self.energy.domain.integral(lambda part: part.crack))
+
+    @cached_property
+    def _crack_volume(self) -> Assembler:
+        return Assembler(
+            self.energy.domain.integral(lambda part: ufl.max_value(part.broken.volume, 0))
+        )

@@ -1,0 +1,1 @@
+"""The boundary conditions on one mesh: where they act, and what they prescribe."""
