@@ -15,11 +15,11 @@ from firedrake_pf.core.checks import finite, finite_array, suggestion
 from firedrake_pf.core.errors import InputError
 
 Formula = Callable[[Mapping[str, Any]], Any]
-# The same, with the degree of a tensor in F.
+# A formula that also returns its polynomial degree in F, if its value is a tensor.
 _Term = Callable[[Mapping[str, Any]], tuple[Any, int]]
 
 _LONGEST = 5000
-# UFL recurses through a formula. In an energy's derivatives, all but sums nest this much deeper.
+# UFL recurses, so depth is limited. In an energy, derivatives make a non-sum count _DERIVED levels.
 _DEEPEST, _DERIVED = 250, 6
 # Compiling takes exponential time in the number of matrices that are multiplied in a row.
 _HIGHEST_DEGREE, _HIGHEST_RANK = 16, 4
@@ -150,7 +150,7 @@ def _depth(node: ast.AST, weight: int) -> int:
 
 
 def _degree(function: Callable[..., Any], degrees: Sequence[int]) -> int:
-    """Of a tensor in F, from those of its operands, with inverses written out."""
+    """Return a tensor's degree in F from its operands' degrees, with inverses written out."""
     if function in (ufl.inv, ufl.cofac):
         return 3 * degrees[0]
     return sum(degrees) if function in (operator.mul, ufl.dot, ufl.outer) else max(degrees)

@@ -25,7 +25,7 @@ from firedrake_pf.stepping.records import Row
 
 from .variations import Variation
 
-# The damage of a crack's nodes. A cohesive crack has lost most of its traction long before 1.
+# Nodes above this damage are in a crack. A cohesive crack loses most of its traction long before 1.
 _IN_CRACK, _IN_COHESIVE_CRACK = 0.9, 0.5
 _FIRST = {"color": "k", "zorder": 3}
 
@@ -65,7 +65,7 @@ def path_distance(one: NDArray, other: NDArray) -> float:
 
 
 class Comparison:
-    """Of the variations that finished, the first of which is the case as it was given."""
+    """Compares the variations that finished. The first is the case as it was given."""
 
     def __init__(self, folder: Path, finished: Sequence[Variation], fracture: Fracture) -> None:
         self._length = fracture.length
@@ -120,7 +120,7 @@ class Comparison:
         return "\n".join(lines)
 
     def _changes(self, first: Result, result: Result) -> tuple[float, float, float]:
-        """Two shares of the first run's values, and a distance in units of ε."""
+        """Return the relative changes in peak and surface energy, and the path's distance in ε."""
 
         def share(key: str) -> float:
             ours, theirs = getattr(result, key), getattr(first, key)

@@ -19,9 +19,9 @@ _OTHER_SEEDS = 3
 
 
 class Variation(NamedTuple):
-    """name: that of its row and its folder. cause: what it tests, as a sentence has it.
+    """name: the name of its row and its folder. cause: what it tests, in words for the summary.
 
-    The others are added to the seed, or are factors on the case's own values.
+    `seed` is added to the case's seed. `size`, `crack_size` and `length` multiply its values.
     """
 
     name: str
@@ -46,7 +46,7 @@ def variations(cohesive: bool) -> list[Variation]:
 
 
 def varied(text: str, path: Path, variation: Variation) -> Simulation:
-    """Of a case that is known to be valid. Collective."""
+    """Build the simulation for one variation of a case that is known to be valid. Collective."""
     with within(str(path)):
         case = building.tables_in(text)
         fracture = checked(case["fracture"], building.KEYS["fracture"])

@@ -20,7 +20,7 @@ from firedrake_pf.solvers.options import PREFIXES
 from .variations import Variation, varied
 
 _PROGRAM = f"from firedrake_pf import cli; cli.start(); from {__name__} import serve; serve()"
-# Only the last fields are compared.
+# This interval between field outputs skips the ordinary steps, as only the last is compared.
 _SELDOM = 10**9
 
 
@@ -34,7 +34,7 @@ class Job(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """failure: why the run ended early, or nothing."""
+    """failure: why the run ended early, or an empty string if it finished."""
 
     failure: str
     warnings: list[str]
@@ -58,14 +58,14 @@ def work(job: Job) -> Ending:
 
 
 def serve() -> None:
-    """The whole of a worker's program. Its last line is the answer."""
+    """Run a worker: read a job from stdin, and print its ending as the last line of stderr."""
     *job, variation = json.load(sys.stdin)
     ending = work(Job._make([*job, Variation(*variation)]))
     print("\n" + json.dumps(ending), file=sys.stderr)
 
 
 def endings(jobs: Sequence[Job], at_once: int) -> Iterator[tuple[Job, Ending]]:
-    """In the order in which they end. Collective."""
+    """Run the jobs, and yield each with its ending as soon as it ends. Collective."""
     if COMM_WORLD.size > 1:
         yield from ((job, work(job)) for job in jobs)
         return
@@ -86,7 +86,7 @@ def cores() -> int:
 
 
 class _Workers:
-    """`multiprocessing` would copy this process's MPI, or run the user's script again."""
+    """Runs jobs as subprocesses. `multiprocessing` would copy MPI, or rerun the user's script."""
 
     def __init__(self) -> None:
         flags = PETSc.Options().getAll().items()

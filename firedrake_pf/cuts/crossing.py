@@ -15,12 +15,12 @@ from firedrake_pf.problem.cracks import Crack, Patch, nearest_patches
 
 from .geometry import corners_above, cut_vectors
 
-# Of the smallest cell: a node this near to a crack lies on it, whatever the round-off.
+# A node within this share of the smallest cell's size lies on a crack, whatever the round-off.
 _ON_THE_CRACK = 1e-6
 
 
 def break_cells(crack: Crack, state: State, record_cuts: bool) -> NDArray:
-    """The owned nodes that `crack` breaks."""
+    """Return flags for the owned nodes that `crack` breaks. With `record_cuts`, cut its cells."""
     cells, points = state.cells, state.cells.owned_points
     margin = _ON_THE_CRACK * global_min(state.comm, cells.sizes)
     if crack.on:
@@ -58,7 +58,7 @@ def cut_given(state: State, chosen: NDArray, above: NDArray, normals: NDArray) -
 
 
 def fit_given_cuts(state: State) -> None:
-    """Where a crack bends, a cell's normal is a mean. A cut made for another resists opening."""
+    """Refit the cuts to the cells' mean normals where a crack bends, or they resist opening."""
     cut = np.flatnonzero(state.is_cut.dat.data_ro)
     made_for = unit(state.cut_m.dat.data_ro[cut] - state.cut_k.dat.data_ro[cut])
     cut = cut[np.abs(dot(made_for, state.cell_n.dat.data_ro[cut])) < 1 - 1e-12]
@@ -76,7 +76,7 @@ def _sides(
 
 
 def _facing_outwards(patch: Patch, cells: Cells, margin: float) -> Patch:
-    """Nodes on a crack count as above it. So on the boundary, the body must be below."""
+    """Flip a patch on the boundary so that the body is below it, as nodes on it count as above."""
     height = patch.height(cells.points)
     on = np.abs(height) < margin
     on[on] = patch.covers(cells.points[on], 10 * margin)
@@ -106,9 +106,9 @@ def _break_beside_facets(crack: Crack, state: State, margin: float, record_cuts:
 
 
 def _crossing(patch: Patch, cells: Cells, margin: float) -> tuple[NDArray, NDArray, NDArray]:
-    """The cells across the patch's plane, their corners above it, and the corners it breaks.
+    """Return the cells across the patch's plane, their corners above it, and those it breaks.
 
-    It breaks both ends of each edge that it crosses, and a whole cell if it passes its middle.
+    A patch breaks both ends of each edge that it crosses, and a cell whose middle it covers.
     """
     # Nodes on the crack count as above it, so that the cut is one layer of cells.
     height = patch.height(cells.points) + margin

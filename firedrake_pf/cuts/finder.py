@@ -25,8 +25,8 @@ class CutFinder:
     could. Others keep the plain kinematics, which is exact for uniform strain."""
 
     def __init__(self, energy: Energy, fracture: Fracture, relative_slope: NDArray | float) -> None:
-        """relative_slope: each cell's −g′(0) over 2. It starts to fail at an energy that is so
-        many times less than without a strength, and must store so many times more to break."""
+        """relative_slope: each cell's −g′(0)/2, which is 1 without a strength. It divides the
+        energy at which the cell is torn, and multiplies the energy at which it is cut."""
         self._relative_slope = relative_slope
         self.energy, self.state, self.fracture = energy, energy.state, fracture
         cells = self.state.cells
@@ -41,7 +41,7 @@ class CutFinder:
                 )
             )
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
-        # The cells that wanted another cut at the last update but could not change; its m and k.
+        # The cells whose cut the last update was not allowed to change, and their wanted m and k.
         self._held = np.zeros(0, dtype=int), *np.zeros((2, 0, cells.dim))
         self._squared = False
 
@@ -90,8 +90,8 @@ class CutFinder:
         return True
 
     def held_energy(self) -> float:
-        """What cells would release with the cuts that they wanted, and could not have. Two cuts
-        are equally good if they differ by less than the release for which a cell is cut at all."""
+        """Return the energy that the held cells would release with the cuts that they wanted.
+        A cell counts only if it would release more than the energy at which cells are cut."""
         state, (held, m, k) = self.state, self._held
         if not global_any(state.comm, len(held)):
             return 0.0
@@ -114,7 +114,7 @@ class CutFinder:
         align_with_stretch(self.energy, free, self.fracture.non_negative)
 
     def _new_cuts(self, chosen: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Those of the chosen cells that need a new cut, and its m and k."""
+        """Return the chosen cells that need a new cut, and the m and k of those cuts."""
         candidates = Candidates(self.energy, chosen)
         above, changed = candidates.choose()
         allowed = self._changes[chosen] < tuning.MOST_CHANGES
@@ -124,7 +124,7 @@ class CutFinder:
         return chosen[changed], *candidates.vectors(above, changed)
 
     def _adopt_cuts(self, before: Values) -> None:
-        """At a large opening another cut can turn a cell inside out. It then keeps the old one."""
+        """Restore the old cut of each cell that its new cut inverts, as large openings can."""
         if not self.energy.domain.kinematics.small_strain:
             self.state.load_cuts(before, self._volume_ratio.array() <= 0)
 

@@ -39,14 +39,14 @@ def follow_opening(state: State, fracture: Fracture, front: NDArray, small_strai
 
 
 def _small_jumps(H: NDArray, m: NDArray) -> NDArray:
-    """What the displacement gradient does to m, beyond turning it with the uncut face."""
+    """Return the jump at small strain: H m, less the rotation of m with the uncut face."""
     strain = np.einsum("cij,cj->ci", H + H.swapaxes(1, 2), m)
     return strain - dot(strain, m)[:, None] * m / 2
 
 
 def _finite_jumps(H: NDArray, m: NDArray, normals: NDArray) -> NDArray:
-    """The same, turned back with that face. At a blunt front the two faces have turned so far
-    apart that this means nothing, and only the cut itself tells the normal."""
+    """Return the jump at finite strain, rotated back with the uncut face. At a blunt front the
+    crack's faces have turned so far apart that the jump means nothing, so m replaces it."""
     F = np.eye(m.shape[1]) + H
     left, _, right = np.linalg.svd(F - (F @ m[:, :, None]) * m[:, None])
     left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]

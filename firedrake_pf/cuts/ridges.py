@@ -13,9 +13,9 @@ from firedrake_pf.problem.fracture import Fracture
 
 from .crossing import cut_given
 
-# Of a cell: a neighbour that is no further from a line of broken nodes than this continues it.
+# A node within this share of a cell's size from a line of broken nodes counts as on that line.
 _OFF_THE_LINE = 0.1
-# Of the threshold. In cells of ε/2 a crack's nearest nodes have more, and the next ones less.
+# In cells of size ε/2, only the nodes nearest a crack have an s above this share of the threshold.
 _NEARLY_BROKEN = 0.85
 
 
@@ -58,7 +58,7 @@ def _cut_whole(
 
 
 def _warn_of_gaps(state: State, s: NDArray, broken: NDArray, fracture: Fracture) -> None:
-    """Beside a broken node the damage is high too. Anywhere else it marks a crack that is lost."""
+    """Warn of nearly broken nodes with no broken neighbour: they mark a crack that will heal."""
     cells = state.cells
     near = cells.touched_by(cells.touching(broken))
     lost = int(global_sum(state.comm, (s > _NEARLY_BROKEN * fracture.threshold) & ~near))
@@ -71,13 +71,13 @@ def _warn_of_gaps(state: State, s: NDArray, broken: NDArray, fracture: Fracture)
 
 
 def _beside_lines(state: State, broken: NDArray, n: NDArray, cut: bool) -> NDArray:
-    """Only whole broken cells slide. So a mere line of broken nodes takes those on one side."""
+    """Flag the nodes to break on one side of a line of broken nodes, as only whole cells slide."""
     cells = state.cells
     lonely = broken & ~cells.touched_by(~cells.touching(~broken))
     sides = fd.Function(state.u.function_space())
     sides.dat.data_wo[:] = (lonely * signs(n))[:, None] * n
     normals, corners = sides.dat.data_ro_with_halos[cells.nodes], cells.points[cells.nodes]
-    # Of each corner, over each lonely one.
+    # The height of each corner above each `lonely` corner, along the normal of the latter.
     heights = np.einsum("cijx,cix->cij", corners[:, None] - corners[:, :, None], normals)
     is_below = heights < -_OFF_THE_LINE * cells.sizes[:, None, None]
     is_above = heights > _OFF_THE_LINE * cells.sizes[:, None, None]

@@ -46,7 +46,7 @@ class Candidates:
         return above, (~self._is_cut | (above != self._present).any(1)) & ~self._given
 
     def vectors(self, above: NDArray, rows: NDArray) -> tuple[NDArray, NDArray]:
-        """m and k of some of the cells."""
+        """Return m and k for the cells in `rows`."""
         return cut_vectors(self._gradients[rows], above[rows], self._normals[rows])
 
     def _least_strained(self) -> NDArray:
@@ -69,7 +69,7 @@ class Candidates:
         return np.sqrt(np.maximum(in_plane, 0)) + leaning
 
     def _elect(self, above: NDArray) -> NDArray:
-        """The corners that are nearer to the crack's upper face, by the jumps around them."""
+        """Flag the corners on the crack's upper face, by a vote weighted with jumps and areas."""
         cells, chosen = self._state.cells, self._chosen
         gradients, normals = self._gradients, self._normals
         jump = self._size / np.linalg.norm(across(gradients, above), axis=1)

@@ -15,8 +15,8 @@ from .turning import smoothed, turn_cuts
 
 
 def square_normals(state: State, fracture: Fracture, old: NDArray) -> bool:
-    """An open band forces its normal on d. In cut cells the energy no longer does, and a normal
-    would keep the tilt that Poisson's effect gave it at the tip. True if any normal turned.
+    """Turn new normals towards the normal of the cut surface. Return True if any turned. The
+    energy of cut cells cannot do so, and would leave the tilt from Poisson's effect at the tip.
 
     old: flags the nodes that earlier steps broke, which keep their normals.
     """

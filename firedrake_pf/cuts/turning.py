@@ -1,4 +1,4 @@
-"""What the two ways of turning a cut's normal share."""
+"""Helpers that `opening` and `squaring` share for turning the normals of cuts."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ def turn_cuts(state: State, n: NDArray, turned: NDArray) -> None:
 def smoothed(state: State, cut: NDArray, sums: NDArray, weights: NDArray, reach: float) -> NDArray:
     """Nodal means of a tensor, diffused `reach` cells along the cut. `sums` are weighted."""
     cells = state.cells
-    # In full, as NumPy is slow to broadcast over short axes.
+    # The weights are expanded in full, as NumPy is slow to broadcast over short axes.
     weights = weights[:, None, None] * np.ones(sums.shape[1:])
     total = np.maximum(cells.sum_corners(weights[:, None], cut), 1e-300)
     for _ in range(round(tuning.ROUNDS_OF_SMOOTHING * reach**2) + 1):

@@ -13,7 +13,7 @@ from firedrake_pf.core import topology
 from firedrake_pf.core.parallel import global_max, global_min
 from firedrake_pf.meshing.base.simplices import UNIT_VOLUME, signed_volumes
 
-# Of the regular simplex with unit edges, over all directions.
+# The width of the regular simplex with unit edges, averaged over all directions.
 _MEAN_WIDTH = {2: 3 / pi, 3: 3 * acos(-1 / 3) / (2 * pi)}
 
 
@@ -67,7 +67,7 @@ class Cells:
         return self._corners.means(self._nodes_of(cells), nodal)
 
     def leading_pairs(self, dyads: NDArray, cells: NDArray) -> tuple[NDArray, NDArray]:
-        """Of each chosen cell's mean n ⊗ n: the leading direction, and its eigenvalue's lead."""
+        """Return the leading eigenvector of each chosen cell's mean n ⊗ n, and its eigengap."""
         return self._corners.leading_pairs(self.mean(dyads, cells))
 
     def shape_gradients(self, cells: NDArray | slice) -> NDArray:

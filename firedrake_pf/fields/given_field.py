@@ -15,11 +15,11 @@ from firedrake_pf.core.parallel import global_max
 from firedrake_pf.core.tensors import ODD_DIRECTION, dyad
 from firedrake_pf.fields.cells import Cells
 
-# A crack's profile is some ε wide, so this many samples in ε find it. Edges take this many at most.
+# A crack is a few ε wide, so a few samples per ε find it. Each edge's count is kept within limits.
 _SAMPLES_PER_LENGTH, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 8, 200
-# These take the search from the spacing of the samples to a thousandth of it.
+# This many halvings refine the search for a ridge to a thousandth of the samples' spacing.
 _HALVINGS = 10
-# In units of ε: ten times what that search resolves, and far less than a cell.
+# Edges shift by this many ε to move nodes off a ridge: ten times the search's error, well under h.
 _SHIFT = 2e-3
 
 

@@ -9,7 +9,7 @@ import ufl
 
 from .cells import Cells
 
-# A layer of tetrahedra is so jagged that it costs as much as a smooth one of this many widths.
+# A broken layer costs as much as a smooth one this many cell widths thick. Tetrahedra are jagged.
 _JAGGED = {2: 1.0, 3: 1.2}
 
 

@@ -22,7 +22,7 @@ from .cells import Cells
 
 @dataclass(frozen=True)
 class Region:
-    """properties: those of the `Fracture` that are set, by key."""
+    """properties: the values of the `Fracture`'s PROPERTIES that are set, by key."""
 
     ids: tuple[int, ...] | str
     material: Material
@@ -53,7 +53,7 @@ class Region:
 
 
 def _in_cells(value: Any, cells: Cells) -> Any:
-    """At the centroids. A function may be of the mesh that this one was refined from."""
+    """Evaluate at the centroids. A function may live on the mesh that this one was refined from."""
     value, field = ufl.as_ufl(value), fd.Function(cells.cell_space)
     if value.ufl_shape:
         raise ValueError("it is not one number at each point")

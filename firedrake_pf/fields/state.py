@@ -27,7 +27,7 @@ class State:
     n: the unit normal at each node. Its sign means nothing, so it is never interpolated.
     N: n ⊗ n at each node.
     cell_n: the normal in each cell, which is the leading direction of N's mean there.
-    cell_gap: how far that direction's eigenvalue leads; 1 where the cell's normals agree.
+    cell_gap: the gap between that mean's two greatest eigenvalues; 1 where the normals agree.
     cut_m, cut_k: how a crack cuts each cell (see `model.kinematics`); cut_k is zero in other cells.
     is_cut: 0, or in those cells FOUND, GIVEN by an initial crack, or TORN by a second crack.
     profile: the damage that the cracks alone would cause; zero under the energy rule.
@@ -52,7 +52,7 @@ class State:
         self.cut_m = fd.Function(cell_vectors, name="cut_m")
         self.cut_k = MostlyZero(cell_vectors, name="cut_k")
         self.profile = fd.Function(self.cells.nodal_space, name="profile")
-        # With these a state is complete: the others follow from n.
+        # These fields determine the state. N, cell_n and cell_gap follow from n.
         stored = (self.u, self.s, self.s_low, self.n, self.is_cut, self.cut_m, self.cut_k)
         self._stored = {function.name(): function for function in (*stored, self.profile)}
         self.cut_m.dat.data_wo[:, -1] = 1

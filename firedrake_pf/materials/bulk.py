@@ -10,7 +10,7 @@ from firedrake_pf.assembly.sampling import Array, Expr
 
 from .parameters import mean_shear_modulus
 
-# In shear moduli. Linear elements lock beyond the first λ, at ν = 0.45, and hardly at the second.
+# Linear elements lock above λ = _LOCKING μ, which is ν = 0.45, and hardly at λ = _HARMLESS μ.
 _LOCKING, _HARMLESS = 9.0, 1.5
 
 
@@ -23,7 +23,7 @@ class Bulk:
     power: float = 1.0
 
     def void_modulus(self, dim: int, cohesive: bool) -> float:
-        """What resists the swelling of damaged material.
+        """Return the modulus that resists the swelling of damaged material.
 
         With μ, tension drives damage about as it does in a compressible material. With a strength,
         damage must not shift a uniaxial stress between the two parts, or it would harden.
@@ -49,6 +49,6 @@ def excess_modulus(lmbda: float, mu: float) -> float:
 
 
 def excess_of_tensor(voigt: Array) -> float:
-    """The same for any elasticity, from its stiffness under a uniform pressure."""
+    """Return `excess_modulus` for a Voigt matrix, from its stiffness under a uniform pressure."""
     dim, mu = 2 if len(voigt) == 3 else 3, mean_shear_modulus(voigt)
     return excess_modulus(1 / np.linalg.inv(voigt)[:dim, :dim].sum() - 2 * mu / dim, mu)

@@ -20,7 +20,7 @@ from .parameters import mean_shear_modulus, to_voigt
 from .response import PointEnergy, scratch_cells
 
 TOLERANCE = 1e-8
-# In ln J: how far from rest the shape of the volumetric energy is read.
+# The volumetric energy is sampled at this ln J, to each side of rest, to find its shape.
 _VOLUME_PROBE = 1e-4
 
 

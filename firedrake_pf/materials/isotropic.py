@@ -40,7 +40,7 @@ def positive_root(a: Expr, b: Expr, c: Expr) -> Expr:
 
 
 def root_of(a: Expr, b: Expr, c: Expr) -> Expr:
-    """The same, in a form that lets a vanish."""
+    """Return `positive_root` in a form that stays finite when the coefficient a is zero."""
     return 1 / positive_root(c, -b, a)
 
 
@@ -48,7 +48,7 @@ class IsotropicMaterial(Material):
     """A material whose energy grows with |F|² and |cof F|² at fixed J."""
 
     _parameters: tuple[str, ...]
-    # The factor of (J − 1)²/2.
+    # The name of the parameter that multiplies (J − 1)²/2.
     _volumetric = "lmbda_bar"
 
     @abstractmethod

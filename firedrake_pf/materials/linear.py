@@ -142,7 +142,7 @@ class LinearElastic(Material):
         return self.mu * (norm2 + contraction * trace**2), -contraction * trace, stiffness
 
     def _open_anisotropic(self, strain: Expr, n: Expr) -> tuple[Expr, Expr, Expr]:
-        """The same, by adding the jump sym(z ⊗ n) that frees the face of traction."""
+        """Return what `_open_isotropic` does, by adding the jump sym(z ⊗ n) that frees the face."""
         dim = strain.ufl_shape[0]
         C, face = self._stiffness[dim], voigt_strain(in_plane_part(strain, n))
         jumps = ufl.as_matrix(

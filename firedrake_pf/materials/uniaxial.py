@@ -10,7 +10,7 @@ from firedrake_pf.core.errors import InputError
 
 from .material import Material
 
-# In logarithmic strain: the step of the finite differences, and the longest of Newton's steps.
+# The step of the finite differences and the longest Newton step, both in logarithmic strain.
 _PROBE, _LONGEST_STEP = 1e-8, 0.1
 _MOST_STEPS, _TOLERANCE = 200, 1e-6
 

@@ -13,7 +13,7 @@ from firedrake_pf.problem.boundaries import Boundary
 from firedrake_pf.problem.gauges import Gauge
 from firedrake_pf.supports.places import Place, at_point
 
-# Of the cells there. A gauge on a curved boundary may lie this far outside its facets.
+# A gauge on a curved boundary may lie outside the mesh by this share of the local cell size.
 _FURTHEST_OUTSIDE = 0.1
 
 

@@ -29,7 +29,7 @@ class Reactions:
         self._any_shared = global_any(self._state.comm, self._shared)
 
     def __call__(self, forces: NDArray) -> dict[str, NDArray]:
-        """By label, from the residual `forces`."""
+        """Return each support's reaction by label, from the residual `forces`."""
         shares = dict.fromkeys(self._constraints.by_label, forces)
         if self._any_shared:
             shares = self._split(forces)

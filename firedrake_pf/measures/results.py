@@ -13,9 +13,9 @@ from firedrake_pf.core.parallel import global_any, global_sum
 from firedrake_pf.core.tensors import signs
 from firedrake_pf.energy.functional import Energy
 
-# A body hangs by η if that stores this share of its elastic energy. In a sound one it stores η.
+# A body is held only by η if η stores this share of its elastic energy. If intact, the share is η.
 _RESIDUAL_SHARE = 1 / 4
-# Single cells close by chance in a crack that gapes, so a closed crack needs this share of them.
+# A crack counts as closed once this share of its cells is, as single cells close by chance.
 _CLOSED_SHARE = 0.1
 
 

@@ -15,7 +15,7 @@ from firedrake_pf.core.tensors import AXES
 from firedrake_pf.meshing.formats.parsing import as_text, as_utf8
 from firedrake_pf.stepping.records import Row, by_axis
 
-# Opposite grips carry the same force: this prefers the one that has the load's sign.
+# Opposite grips carry equal forces. This factor favours the one whose force has the load's sign.
 _SIGN_BONUS = 1.01
 
 

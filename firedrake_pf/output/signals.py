@@ -18,7 +18,7 @@ class StopRequested(Exception):
 
 
 class Signals:
-    """Constraints signals back until all ranks reach a point where they can stop."""
+    """Holds signals back until all ranks reach a point where they can stop."""
 
     def __init__(self, comm: MPI.Comm) -> None:
         self._comm = comm

@@ -94,7 +94,7 @@ class Crack:
         return cls(middle + rim, width)
 
     def along(self, patches: list[Patch]) -> "Crack":
-        """A crack that is given by name, with the facets that the name stands for."""
+        """Return a copy of a crack given by name, with the facets that the name stands for."""
         found = Crack(width=self.width, on=self.on)
         found.patches, found.points = patches, np.vstack([patch.corners for patch in patches])
         found.dim = found.points.shape[1]

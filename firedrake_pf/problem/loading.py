@@ -11,9 +11,9 @@ from firedrake_pf.core.errors import InputError
 class Loading:
     """The load's turning points, each hit exactly. The steps between them are adaptive.
 
-    A step never exceeds `max_step`. It is cut no further than `min_step`, where the solver
-    converges through whatever happens. By default the first is 1/10 of the larger end of the
-    current leg, and the second at most 1/250 of the largest load so far. Equal values give fixed
+    A step never exceeds `max_step`. It shrinks no further than `min_step`, where the solver
+    converges through whatever happens. By default `max_step` is 1/10 of the larger end of the
+    current leg, and `min_step` at most 1/250 of the largest load so far. Equal values give fixed
     steps.
 
     control: a column of the history to follow: a gauge's, a boundary's displacement, "crack_size"

@@ -43,7 +43,7 @@ def axes_of(values: Components | None) -> set[str]:
 
 
 def evaluate(formula: Formula, x: Any, load: Any) -> Any:
-    """A formula's UFL. One for a constant value may leave out the second argument."""
+    """Return a formula's UFL. A formula for a constant value may omit the argument `load`."""
     parameters = inspect.signature(formula).parameters.values()
     alone = [p.kind is p.VAR_POSITIONAL for p in parameters] == [False]
     value = formula(x) if alone else formula(x, load)
@@ -54,7 +54,7 @@ def evaluate(formula: Formula, x: Any, load: Any) -> Any:
 
 @dataclass(frozen=True)
 class Prescribed:
-    """What is given under a key, and under its `constant_` twin. It is false if that is nothing."""
+    """The values under a key and under `constant_` plus that key. It is false if both are empty."""
 
     key: str
     loaded: Value | Components

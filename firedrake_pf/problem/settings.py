@@ -7,7 +7,7 @@ from typing import Any
 from firedrake_pf.core.checks import checked_seed, positive
 from firedrake_pf.core.errors import InputError
 
-# A larger mesh is more likely a slip in a size than meant.
+# A mesh with more cells than this more likely comes from a mistyped size than from intent.
 MAX_CELLS = 5_000_000
 
 
@@ -55,7 +55,7 @@ class Settings:
 
 
 def inner_tolerance(tolerance: float) -> float:
-    """For each minimisation within an alternation, so that its error cannot hold up the whole."""
+    """Return the tolerance of the solves for u and s, tight enough for alternations to converge."""
     return tolerance / 10
 
 

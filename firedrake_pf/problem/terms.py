@@ -13,7 +13,7 @@ class Term(ABC):
 
     @property
     def name(self) -> str:
-        """Labels its columns and its stored fields. By default it is that of the class."""
+        """The label of the term's columns and stored fields; by default the class's name."""
         return vars(self).get("name", type(self).__name__.lower())
 
     @name.setter

@@ -18,29 +18,29 @@ from .control import Loader
 from .mixing import Mixing
 from .monolithic import MonolithicNewton, Move
 
-# Mixing fits if it explains enough of the update to leave this share of its squared size.
+# Anderson mixing is used only if its squared misfit is below this share of the squared update.
 _LARGEST_MISFIT = 0.7
-# An update whose squared size falls to this share is converging fast, and momentum would overshoot.
+# No momentum is added once the squared update falls to this share of the last: it would overshoot.
 _FAST_DECAY = 0.3
 # Momentum grows as in Nesterov's method, but keeps a little damping.
 _MOST_MOMENTUM = 0.98
-# A guess may raise the energy by this share, which is the noise of the inexact solves.
+# An extrapolation may raise the energy by this share, which is the noise of the inexact solves.
 _ENERGY_NOISE = 1e-8
-# Under a control, it may raise the square of the next update by this many times that of the last.
+# Under a control, an extrapolation may add this many times the last squared update to the next.
 _LARGEST_GROWTH = 3
-# The most that Newton's method may change s: at first, and ever. Its model holds for a cell or so.
+# The initial and largest trust radius for s. Newton's quadratic model holds for about one cell.
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.1, 0.2
-# A move was in vain if the next sweep changes s by this share of it.
+# The trust radius shrinks if the alternation after a Newton move changes s by this share of it.
 _UNDONE = 0.8
-# After a move, equilibrium can wait unless the residual is above this share of what it was.
+# After a Newton move, u is solved again only if its residual exceeds this share of the earlier one.
 _BALANCED_ENOUGH = 0.25
-# A move leaves little over, so after one this many tolerances long, the next sweep may be the last.
+# After a Newton move below this many tolerances, u is solved exactly, as the step may then end.
 _NEAR = 50
 
 
 class Sweep(NamedTuple):
-    """The s that it began with, its largest change, whether u and s each reached their
-    minimum, and whether the normals still turn."""
+    """The result of one alternation: the s that it began with, the largest change in s, whether
+    u and s each reached their minimum, and whether the normals still turn."""
 
     before: NDArray
     change: float
@@ -49,7 +49,7 @@ class Sweep(NamedTuple):
 
 
 class _Fallback(NamedTuple):
-    """A state to return to, unless the next sweep ends with its `merit` or less."""
+    """The state to return to if the next alternation ends with a merit above `merit`."""
 
     values: Values
     merit: float
@@ -57,13 +57,13 @@ class _Fallback(NamedTuple):
 
 
 class Extrapolation(ABC):
-    """Moves s ahead between sweeps, and takes a move back unless the next sweep ends lower.
+    """Extrapolates s between alternations, and undoes that unless the next one lowers the energy.
 
-    Under a control each sweep has another load, so energies cannot be compared. Then a move is
-    taken back if the next sweep has far more to correct than the last.
+    Under a control each alternation has its own load, so energies cannot be compared. Then an
+    extrapolation is undone if the next alternation changes s far more than the last did.
     """
 
-    # For the next sweep: the residual that needs no Newton step, and whether it may be the last.
+    # The next solve for u may stop at the residual `enough`. If `is_near`, it must be exact.
     enough, is_near = 0.0, False
 
     def __init__(self, energy: Energy, loader: Loader | None) -> None:
@@ -78,7 +78,7 @@ class Extrapolation(ABC):
         """Move the state ahead within the bounds of s, if there is a good guess."""
 
     def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
-        """The result of a sweep, or None if it showed that the last leap did not pay."""
+        """Run one alternation. If it fails or ends worse, undo the extrapolation; return None."""
         if self._fallback is None:
             return sweep()
         fallback, self._fallback = self._fallback, None
@@ -96,7 +96,7 @@ class Extrapolation(ABC):
         merit = self._merit(sweep.before)
         margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
         load = self._loader.aim.load if self._loader else math.nan
-        # A sweep changes no cut.
+        # An alternation changes no cut, so the cuts need not be saved.
         return _Fallback(self._state.save(with_cuts=False), merit + margin * abs(merit), load)
 
     def _merit(self, before: NDArray) -> float:
@@ -106,7 +106,7 @@ class Extrapolation(ABC):
 
 
 class TrustRegion(Extrapolation):
-    """Moves u and s ahead by Newton's method, within a radius that follows its success."""
+    """Extrapolates u and s by Newton's method. The trust radius grows after good moves."""
 
     def __init__(self, energy: Energy, newton: MonolithicNewton, tolerance: float) -> None:
         super().__init__(energy, None)
@@ -114,7 +114,7 @@ class TrustRegion(Extrapolation):
         self._move: Move | None = None
 
     def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
-        if self._radius < sweep.change:  # A sweep goes further, so give the model another chance.
+        if self._radius < sweep.change:  # An alternation goes further, so widen the radius instead.
             self._radius = min(2 * self._radius, _LARGEST_RADIUS)
             return
         fallback = self._fallback_after(sweep)
@@ -141,8 +141,8 @@ class TrustRegion(Extrapolation):
 
 
 class Momentum(Extrapolation):
-    """Anderson mixing where it fits and points downhill. While a crack runs, mixing would seek
-    the unstable state behind it, so momentum carries the crack on instead."""
+    """Extrapolates s by Anderson mixing, where that fits and points downhill. While a crack runs,
+    mixing would seek the unstable state behind it, so momentum carries the crack on instead."""
 
     def restart(self) -> None:
         super().restart()
@@ -153,7 +153,7 @@ class Momentum(Extrapolation):
         guess = self._guess(sweep.before, state.s.dat.data_ro.copy())
         if guess is not None:
             self._fallback = self._fallback_after(sweep)
-            # Only a starting point: the damage that is accepted always comes from the VI.
+            # This is only a starting point: accepted damage always comes from the bounded solver.
             state.s.dat.data_wo[:] = np.clip(guess, *bounds)
 
     def _guess(self, before: NDArray, after: NDArray) -> NDArray | None:

@@ -26,11 +26,11 @@ from .monolithic import MonolithicNewton
 from .normal import NormalSolver
 from .profile import ProfileSolver
 
-# Below this s the energy hardly feels a normal, so the strain may choose it anew.
+# Below this s the energy hardly depends on the normal, which is reset to the greatest stretch.
 _UNDAMAGED = 1e-3
-# While s still moves, equilibrium is wasted work: the residual need only fall to this share.
+# While s still changes, a solve for u need only reduce its residual to this share.
 _INEXACT_REDUCTION = 0.2
-# An unloaded body has no elastic energy, so turning must also exceed the surface energy's noise.
+# Turning normals counts only above this share of the surface energy, even in an unloaded body.
 _SURFACE_NOISE = 1e-8
 
 
@@ -55,7 +55,7 @@ class Alternation:
         self.damage = DamageSolver(energy, strength, supports.intact, settings)
         self._friction = friction = energy.friction
         self._coulomb = CoulombSolver(energy, friction, settings.tolerance) if friction else None
-        # Without a strength, g starts with the slope −2.
+        # This is −g′(0) over its value without a strength, which is 2.
         relative_slope = strength.nominal / 2 if strength else 1.0
         self.normal, self.profile, self.cuts = None, None, None
         self._newton = MonolithicNewton(self.displacement, self.damage, options)
@@ -104,7 +104,7 @@ class Alternation:
                 continue
             yield
             change, recut = sweep.change, cuts is not None and cuts.update()
-            # Were these two left until the step's end, a crack would depend on the step's length.
+            # The next two rules act at once, or the crack would depend on the length of the step.
             dropped = self.profile is not None and self.profile.drop_at_tips()
             broke = control is None and break_cut_nodes(self.state, self.fracture)
             changed = recut or dropped or broke or sweep.turned
@@ -154,13 +154,13 @@ class Alternation:
         return self._coulomb.follow(alternations)
 
     def _balance(self, control: Control | None) -> None:
-        """With the crack held."""
+        """Solve for equilibrium, and for the load under a control, with the damage held."""
         if control and not any(control.balance(0.0) for _ in range(self.settings.max_alternations)):
             raise ConvergenceError("the load that the control asks for did not settle")
         self.displacement.solve()
 
     def _turn_normals(self) -> bool:
-        """True if that released energy that counts."""
+        """Turn the normals. Return True if that released a significant energy."""
         if self.normal is None:
             return False
         significant = inner_tolerance(self.settings.tolerance) * abs(self.energy.elastic_value())
@@ -175,8 +175,8 @@ class Alternation:
         yield
 
     def commit(self, controlled: bool = False) -> None:
-        """Apply irreversibility to a converged state. Under a control no energy is lost in jumps,
-        so none may be added either."""
+        """Apply irreversibility to a converged state. Under a control no energy is lost to unstable
+        growth, so breaking nodes must not add any either."""
         state, fracture = self.state, self.fracture
         free = ~held_normals(state, fracture)
         for term in self.energy.terms:

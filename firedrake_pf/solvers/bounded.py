@@ -17,7 +17,7 @@ from firedrake_pf.problem.settings import Settings, inner_tolerance
 from .options import Options, chosen_value, reason_name
 
 _BOUNDED_SOLVERS = ("vinewtonrsls", "vinewtonssls")
-# The next alternation moves the problem anyway. Near convergence, the absolute limit decides.
+# A loose solve serves, as each alternation changes the problem. Near convergence snes_atol decides.
 _INEXACT_REDUCTION, _EXACT_REDUCTION = 1e-3, 1e-8
 _DEFAULTS = {
     "snes_type": "vinewtonrsls",
@@ -34,7 +34,7 @@ _SEMISMOOTH = {"snes_linesearch_type": "bt", "ksp_type": "preonly", "pc_type": "
 
 
 class BoundedSolver:
-    """The quadratic is that of `functional` about the state's s, with `extra` added to its Hessian.
+    """Minimises `functional`, expanded to second order in s, with `extra` added to its Hessian.
 
     exact: solve to round-off, rather than to what an alternation needs.
     """
@@ -89,7 +89,7 @@ class BoundedSolver:
             )
 
     def solve(self, start: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, bool]:
-        """The result, and whether it is within the tolerance, whatever the solver reports."""
+        """Return the minimiser, and whether our own error estimate is within the tolerance."""
         self._x.array[:] = self.state.s.dat.data_ro
         # The problem is quadratic, so one assembly gives its residual everywhere.
         self._hessian.matrix(self._scale)
@@ -109,12 +109,12 @@ class BoundedSolver:
         return solution, settled
 
     def last_hessian(self) -> tuple[Any, float]:
-        """That of the last solve, which may now be overwritten, and the factor that it has."""
+        """Return the last solve's Hessian, which the caller may overwrite, and its scale factor."""
         return self._matrix, self._scale
 
     def _error(self, low: NDArray, high: NDArray) -> float:
-        """The residual over the sum of its row, which leaves out the stiffness of ∇s. So a smooth
-        error, which has a small residual, counts in full."""
+        """Estimate the error in s as the residual over the Hessian's row sum. That sum omits the
+        stiffness of ∇s, so a smooth error counts in full although its residual is small."""
         residual, s = self._offset.duplicate(), self._x.array_r
         self._evaluate_residual(self.snes, self._x, residual)
         step = residual.array_r / (np.abs(self._matrix.getRowSum().array_r) + self._least_curvature)

@@ -1,4 +1,4 @@
-"""Brings the limit of friction into line with the pressure on the cracks' faces."""
+"""Makes Coulomb's limit on the shear traction agree with the pressure on the cracks' faces."""
 
 from collections.abc import Callable
 
@@ -13,17 +13,17 @@ from firedrake_pf.energy.functional import Energy
 from .mixing import Mixing
 
 _MOST_ROUNDS = 300
-# The limit and the damage can chase each other for ever. So after this many alternations, the
-# limit goes only this share of its way in each.
+# The friction limit and the damage can oscillate for ever. So after _PATIENCE alternations, each
+# update changes the limit by only the share _DAMPED of what the pressure asks for.
 _PATIENCE, _DAMPED = 40, 0.3
-# Mixing starts afresh once the squared misfit is this many times its least, as faces have switched.
+# Mixing restarts when the squared misfit is this many times its least: faces have changed state.
 _ASTRAY = 4
-# In shear moduli: the stress of round-off.
+# Round-off causes stresses of about this many shear moduli.
 _NOISE = 1e-12
 
 
 class CoulombSolver:
-    """Slip changes the pressure, which changes the limit. This seeks the fixed point."""
+    """Finds the fixed point at which slip, contact pressure and the friction limit agree."""
 
     def __init__(self, energy: Energy, friction: Friction, tolerance: float) -> None:
         self._energy, self._friction, self._tolerance = energy, friction, tolerance
@@ -38,7 +38,7 @@ class CoulombSolver:
         return misfit > 1
 
     def settle(self, balance: Callable[[], object]) -> bool:
-        """The same, to and fro with equilibrium until it changes nothing."""
+        """Update the limit and call `balance` in turn until they agree. True if u was solved."""
         limit, comm = self._friction.limit.dat, self._state.comm
         mixing, least = Mixing(comm), np.inf
         for rounds in range(_MOST_ROUNDS):
@@ -55,7 +55,7 @@ class CoulombSolver:
         raise ConvergenceError("the friction on the cracks did not settle")
 
     def _compare(self) -> tuple[NDArray, NDArray, float]:
-        """The limit that is due, each cell's weight, and the squared misfit over that allowed."""
+        """Return Coulomb's limit, each cell's weight, and the squared misfit over its tolerance."""
         state, modulus = self._state, self._energy.domain.modulus
         wanted, stuck, volumes = self._friction.contact()
         change = np.minimum(stuck, wanted) - np.minimum(stuck, self._friction.limit.dat.data_ro)

@@ -21,15 +21,15 @@ from .displacement import DisplacementSolver
 
 # At rest every crack is closed, so the search starts from a load that gives this strain.
 _PROBE_STRAIN = 1e-6
-# The response to the load is worked out anew once the load has changed by this share.
+# The linear response to the load is recomputed once the load has changed by this share.
 _LINEAR_RANGE = 0.01
-# At finite strain it is not trusted beyond this share of the load, if a cell strains by as much.
+# At finite strain, a linear response may change the load by this share, or strain a cell this much.
 _FAR = 0.1
 # In the search for a crack's size, the load changes by at most this factor at a time.
 _LARGEST_FACTOR = 2.0
-# That search ends once its next step is this share of the change so far.
+# The search for a crack's size ends once its next step is this share of the load's change so far.
 _ROUGHLY = 0.1
-# Where the size shows no slope, each stride is this many times the last.
+# While the crack's size does not respond to the load, each trial step is this many times the last.
 _WIDENING = 4
 _MOST_TRIALS = 80
 
@@ -55,7 +55,7 @@ class Aim:
 class Loader:
     """Changes the load, and moves the body with it as the linearised problem does.
 
-    least_load: one that opens cracks, and no more. It is infinite if the load moves nothing.
+    least_load: a tiny load, just enough to open cracks. It is infinite if the load moves nothing.
     """
 
     def __init__(self, displacement: DisplacementSolver, supports: Supports, aim: Aim) -> None:
@@ -65,7 +65,7 @@ class Loader:
         self._linearised_at = self.least_load = math.nan
 
     def anchor(self) -> None:
-        """Take the present displacement as the one to move from."""
+        """Take the present state as the origin of `move_to`, and renew the response if needed."""
         aim = self.aim
         self._start, self._start_load = self._displacement.position(), aim.load
         if not abs(aim.load - self._linearised_at) <= _LINEAR_RANGE * abs(aim.load):
@@ -88,7 +88,7 @@ class Loader:
             raise ConvergenceError("the load that the control asks for turns a cell inside out")
 
     def within_reach(self, load: float) -> float:
-        """The nearest load to which a linear response holds. At finite strain that is not far."""
+        """Clip `load` to the range of the linear response, which is limited at finite strain."""
         if self._energy.domain.kinematics.small_strain:
             return load
         start = self._start_load
@@ -100,7 +100,7 @@ class Loader:
         self._displacement.hold(self._supports.apply(load, 1.0))
 
     def leave_rest(self) -> None:
-        """Anchor, at a load that is not zero."""
+        """Call `anchor`, and move to `least_load` if the load is nearly zero."""
         self.anchor()
         if abs(self.aim.load) < self.least_load / _LARGEST_FACTOR:
             self.move_to(self.aim.sense * self.least_load)
@@ -119,7 +119,7 @@ class Control:
     """Takes the place of the plain solves for u and for s in an alternation.
 
     measure: reads the column from the present state.
-    of_damage: whether that is the crack's size, which depends on s alone.
+    of_damage: whether the column is the crack's size, which depends on s alone.
     length: ε.
     """
 
@@ -155,7 +155,7 @@ class Control:
         raise ConvergenceError("no load was found that gives the control its value")
 
     def damage(self) -> bool:
-        """Minimise over s, and seek the load for a column that follows s. True if both are had."""
+        """Minimise over s, and seek the load if the column follows s. True if both converged."""
         if not self._of_damage:
             return self._damage.solve()
         loader, aim = self.loader, self.loader.aim
@@ -167,10 +167,10 @@ class Control:
             minimal, load = self._damage.solve(), aim.load
             miss = self._measure() - aim.target
             following, self._slope = search.after(load, miss), search.slope
-            # While the load still moves, the next sweep will change the problem anyway.
+            # While the load still moves, the next alternation will change the problem anyway.
             roughly = _ROUGHLY * min(abs(load - start), _LINEAR_RANGE * load)
             on_target = abs(miss) <= self._tolerance * self._size_of_damage()
-            # While s moves, a small miss is corrected too. Left to add up, it swings the load.
+            # While s changes, even small errors are corrected, or they add up and swing the load.
             slight = abs(following - load) <= inner_tolerance(self._tolerance) * load
             corrected = trial or slight or not global_any(comm, s.data_ro != before)
             if (on_target and corrected) or abs(following - load) < roughly:
@@ -184,14 +184,14 @@ class Control:
         raise ConvergenceError("no load was found that gives the crack its size")
 
     def _size_of_damage(self) -> float:
-        """∫ s/2ε. The crack's size is known to about this, times the error in s."""
+        """Return ∫ s/2ε. The error in the crack's size is about this times the error in s."""
         state = self._damage.state
         amounts = state.cells.volumes * state.cells.mean(state.s.dat.data_ro_with_halos)
         return global_sum(state.comm, amounts) / (2 * self._length)
 
 
 class _Search:
-    """The secant method for the positive load at which a rising miss is zero, within a bracket."""
+    """A bracketed secant search for the positive load at which an increasing error is zero."""
 
     def __init__(self, slope: float) -> None:
         self.slope, self._low, self._high = slope, 0.0, math.inf

@@ -13,12 +13,12 @@ from firedrake_pf.problem.settings import Settings
 
 from .bounded import BoundedSolver
 
-# While s still moves, Newton's method stops at a step of this share of its way so far.
+# Newton's method stops early once a step is below this share of its total change in s.
 _ROUGHLY = 0.2
 _MOST_STEPS, _SHORTEST_STEP = 50, 1e-6
-# Of Gc/ε: a curvature that keeps the Hessian regular in a body that is damaged but unloaded.
+# This curvature, in units of Gc/ε, keeps the Hessian regular in a damaged but unloaded body.
 _REGULAR = 1e-3
-# Of the energy: what round-off may add to it.
+# Round-off may raise the energy by this share.
 _NOISE = 1e-12
 
 
@@ -36,7 +36,7 @@ class DamageSolver:
             product = fd.TestFunction(space) * fd.TrialFunction(space)
             concave = energy.domain.integral(lambda part: strength.concavity(part) * product)
             extra = _REGULAR * energy.domain.mass() + concave
-            # Voids take the stiffness of an incompressible material sooner still.
+            # In a nearly incompressible material, voids make the stiffness fall faster with s.
             voids = max([1.0, *(pressure.stiffness_ratio for pressure in energy.pressures)])
             self._steepness = voids * global_max(self.state.comm, strength.nominal)
         self._bounded = BoundedSolver(
@@ -51,16 +51,16 @@ class DamageSolver:
         return low, np.where(self._intact, low, 1.0)
 
     def change(self, before: NDArray) -> float:
-        """The largest change in s, by its weight."""
+        """Return the largest change in s since `before`, scaled by `weights`."""
         s = self.state.s.dat.data_ro
         return global_max(self.state.comm, np.abs(s - before) * self.weights(np.minimum(s, before)))
 
     def weights(self, s: NDArray) -> NDArray | float:
-        """With a strength, a slight s softens much, so a change in it counts more."""
+        """With a strength, a small s already softens the material, so its changes weigh more."""
         return np.maximum(1 / (2 / self._steepness + 2 * s), 1) if self._strength else 1.0
 
     def solve(self) -> bool:
-        """True if s is within the tolerance of its minimiser."""
+        """Minimise over s. Return True if s is within the tolerance of its minimiser."""
         s, bounds = self.state.s.dat, self.bounds()
         if self._is_quadratic:
             solution, settled = self._bounded.solve(s.data_ro, *bounds)

@@ -23,15 +23,15 @@ from .mixed import MixedTangent
 from .options import Options, is_any_chosen, reason_name
 from .tangent import Tangent
 
-# Of one operation, and of a sum over the mesh.
+# One operation has the relative error _ROUND_OFF. A sum over the mesh has _SUMMED times as much.
 _ROUND_OFF, _SUMMED = 1e-15, 100
-# CG's reductions: for the predictor, for an inexact Newton step, and without acceleration.
+# CG's relative tolerances: for the predictor, for an inexact Newton step, and without acceleration.
 _PREDICTOR_REDUCTION, _INEXACT_REDUCTION, _EXACT_REDUCTION = 1e-4, 0.05, 1e-6
-# A broken or unloaded body bears no force, so the scale falls by at most this factor.
+# An unloaded body bears no force, so the force scale is at least the largest so far over this.
 _FORCE_MEMORY = 100
 # Armijo's condition, and the share of Newton's step at which the search gives up.
 _SUFFICIENT_DECREASE, _SHORTEST_STEP = 1e-4, 1e-6
-# A solver that takes one Newton step at a time needs as many starts as Newton needs steps.
+# The user's options may stop PETSc after each Newton step, so it is restarted up to this often.
 _MOST_RESTARTS = 100
 _INVERTED = "a cell was turned inside out"
 _NO_DESCENT = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
@@ -140,7 +140,7 @@ class DisplacementSolver:
         return -self._linearised(self._unknowns.prescribed(values), -1, forces)
 
     def _linearised(self, held_change: NDArray, factor: float, forces: NDArray) -> NDArray:
-        """The step, to be subtracted from x, that balances `factor * forces` and the jump."""
+        """Return the step to subtract from x that balances `factor * forces` and `held_change`."""
         tangent, held = self.tangent, self._held
         jump, load = tangent.matrix.createVecs()
         jump.array[held] = held_change[held]
@@ -163,7 +163,7 @@ class DisplacementSolver:
 
     @contextmanager
     def linearised(self) -> Iterator[tuple[Any, Any]]:
-        """Renews the tangent at the state, and lends the residual and the preconditioner."""
+        """Reassemble the tangent at the state, and yield the residual and the preconditioner."""
         self._balance_at(self.position(), self._residual)
         self.tangent.update(trusting=False)
         self._constrain()
@@ -172,7 +172,7 @@ class DisplacementSolver:
             yield self._residual, self.ksp.pc
 
     def shift_by(self, change: NDArray) -> None:
-        """Add to x, but not where it is held. The next solve checks the result."""
+        """Add `change` to the free entries of x. The next solve checks the result."""
         x = self.position() + np.where(self._held, 0, change)
         self.state.u.dat.data_wo[:], self._at = self._unknowns.displacement(x), None
 
@@ -278,7 +278,7 @@ class DisplacementSolver:
         return True
 
     def _energy_at(self, x: NDArray) -> float:
-        """NaN if the material cannot take that displacement."""
+        """Move to x and return the energy, or NaN if the material cannot take that displacement."""
         self._move(x)
         try:
             return self.energy.value()

@@ -8,16 +8,16 @@ from firedrake_pf.fields.state import State
 from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.problem.fracture import Fracture
 
-# Raising s to 1 adds the share 1 − s of a crack's energy, for no work. From here on that is slight.
+# Raising s to 1 adds the share 1 − s of a crack's energy without work. Above this s that is slight.
 _ALL_BUT_BROKEN = 0.99
-# A node whose s rises by less than this in a step will not get there by itself.
+# A node whose s rises by less than this in a step will not reach _ALL_BUT_BROKEN by itself.
 _RESTING = 1e-4
 
 
 def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> None:
     """Set the lower bound on s.
 
-    balanced: keep the energy's balance, at the price of a force that fades more slowly.
+    balanced: delay breaking to keep the energy in balance. The force then fades more slowly.
     """
     s, low = state.s.dat.data_ro, state.s_low.dat.data
     if fracture.frozen or fracture.irreversibility == "monotone":
@@ -29,7 +29,7 @@ def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> No
         if balanced:
             broken &= ~(in_cuts & (low > 0) & (s > low + _RESTING) & (s < _ALL_BUT_BROKEN))
         # A crack that has opened does not heal, or its faces would stick when closed.
-        # With a strength all damage is a crack's, and it would creep sideways if it could heal.
+        # With a strength, all damage belongs to a crack, which would drift if it could heal.
         np.copyto(low, s, where=in_cuts | (not law.damage_heals))
     low[broken] = 1
 
@@ -46,7 +46,7 @@ def break_cut_nodes(state: State, fracture: Fracture) -> bool:
 
 
 def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDArray:
-    """Interpolated bounds, less those that `raise_bounds` could not have set."""
+    """Lower interpolated bounds on s to zero where `raise_bounds` could not have set them."""
     if fracture.irreversibility == "monotone":
         return low
     law = law_of(fracture)
@@ -55,6 +55,6 @@ def admissible_bounds(low: NDArray, in_cuts: NDArray, fracture: Fracture) -> NDA
 
 
 def held_normals(state: State, fracture: Fracture) -> NDArray:
-    """Those of broken nodes, and of cut cells: there the energy no longer tells the normal."""
+    """Flag the broken nodes and those of cut cells, whose normals the energy cannot determine."""
     held = state.s_low.dat.data_ro >= fracture.threshold
     return held | state.nodes_of_cuts() if fracture.grows_cuts else held

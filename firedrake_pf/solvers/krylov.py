@@ -12,7 +12,7 @@ _MOST_CORRECTIONS = 50
 
 
 class LinearSolver:
-    """`subject` names it in errors. The residual over the diagonal must fall to `reduction`."""
+    """Solves until the residual over the diagonal falls by `reduction`. Errors name `subject`."""
 
     def __init__(self, subject: str, matrix: Any, options: Options, reduction: float) -> None:
         self._subject, self._matrix, self._options = subject, matrix, options

@@ -48,7 +48,7 @@ class MixedTangent(Tangent):
         return self.operator
 
     def coupling(self, gradient: Any) -> Callable[[], Any]:
-        """u also acts on the damage through the pressures, which swell its voids."""
+        """Add the effect of u on the damage through the pressures, which swell the voids."""
         direct, pressures = super().coupling(gradient), self.energy.pressures
         in_p = [Assembler(pressure.derivative_of(gradient)) for pressure in pressures]
         return lambda: _Coupling(direct(), self._scaled(in_p), pressures, self._B)
@@ -86,7 +86,7 @@ class MixedTangent(Tangent):
         self._factorised = True
 
     def invert(self, forces: NDArray) -> NDArray:
-        """Each rank's unknowns of u come first in its part of the system."""
+        """Solve the saddle-point system, and return u, which comes first in each rank's part."""
         if not self._factorised:
             self._factorise()
         x, b = self._system.createVecs()
@@ -122,7 +122,7 @@ class _Coupling:
 
 
 class _Product:
-    """A matrix, as PETSc calls it."""
+    """Wraps `MixedTangent.multiply` as a PETSc matrix."""
 
     def __init__(self, tangent: MixedTangent) -> None:
         self._tangent = tangent
@@ -132,7 +132,7 @@ class _Product:
 
 
 class _Inverse:
-    """A preconditioner, as PETSc calls it."""
+    """Wraps `MixedTangent.invert` as a PETSc preconditioner."""
 
     def __init__(self, tangent: MixedTangent) -> None:
         self._tangent = tangent

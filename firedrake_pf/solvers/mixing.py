@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-# The iterates that are remembered. Older ones belong to another state of the cracks.
+# Mixing remembers this many iterates. Older ones belong to another state of the cracks.
 _DEPTH = 5
 
 

@@ -20,17 +20,17 @@ from .displacement import DisplacementSolver
 from .options import Options, chosen_value
 from .tangent import Tangent
 
-# Cuts and bounds spoil the quadratic model before more exact solves would pay.
+# CG's tolerance is loose, as changing cuts and bounds make the quadratic model inexact anyway.
 _STEIHAUG = {"ksp_rtol": 0.07, "ksp_max_it": 20, "pc_type": "none"}
-# For a C that is too large to factorise. Its mass term keeps it well conditioned.
+# These solve with C, the Hessian in s, if too large to factorise. Its mass term conditions it well.
 _ITERATIVE = {"d_ksp_type": "cg", "d_pc_type": "jacobi", "d_ksp_rtol": 1e-3, "d_ksp_atol": 0}
-# Nearer than this to a bound, s is held there.
+# A node whose s is this close to a bound is held there.
 _AT_BOUND = 1e-9
 _AT_RADIUS = PETSc.KSP.ConvergedReason.CONVERGED_STEP_LENGTH
 
 
 class Move(NamedTuple):
-    """The largest change in s, whether the radius set it, and the residual that it started from."""
+    """A Newton move: its largest change in s, whether the radius limited it, and its residual."""
 
     size: float
     limited: bool
@@ -76,7 +76,7 @@ class MonolithicNewton:
         return self._displacement.tangent.coupling(gradient)
 
     def move(self, radius: float, bounds: tuple[NDArray, NDArray]) -> Move | None:
-        """Change s by at most `radius`, and u with it. None if there is nowhere to go."""
+        """Change s by at most `radius`, and u with it. Return None if no s can change."""
         state, displacement = self._state, self._displacement
         s, (low, high) = state.s.dat.data_ro.copy(), bounds
         free = (low + _AT_BOUND < s) & (s < high - _AT_BOUND)
@@ -137,7 +137,7 @@ class _Steihaug:
             ksp.its, ksp.norm = count - 1, abs(square) ** 0.5
             ksp.monitor(ksp.its, ksp.norm)
             if count == ksp.max_it or not 0 < ksp.rtol**2 * first < square < np.inf:
-                # About half of these iterations are the price of the coupling, not of age.
+                # The coupling causes about half of these iterations, not an old preconditioner.
                 problem.tangent.count(max(count // 2, 1))
                 break
             direction.aypx(square / last, smoothed)

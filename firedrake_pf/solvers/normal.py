@@ -21,18 +21,18 @@ from firedrake_pf.fields.operators import mean_product
 from .krylov import LinearSolver
 from .options import Options
 
-# The Hessian is only a model, so a loose solve loses nothing.
+# The Hessian is only approximate, so a loose solve loses nothing.
 _REDUCTION = 0.1
 _DEFAULTS = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-2, "ksp_atol": 0}
-# In radians. Beyond it the quadratic model says little, as Wd repeats every half turn.
+# The largest turn in one step, in radians. Wd has the period π, so a quadratic model fails beyond.
 _LARGEST_TURN = 0.5
-# The gap closes where cracks meet. This floor keeps the turning of a cell's normal finite there.
+# `State.cell_gap` vanishes where cracks meet. This floor keeps the normal's derivative finite.
 _LEAST_GAP = 0.01
-# A normal that nothing holds or drives would make the operator singular, so below this s it stays.
+# Below this s a normal is held, as nothing acts on it and the Hessian would be singular.
 _LEAST_DAMAGE = 1e-8
-# Where Wd is flat in n, this share of W, and this one of the crack's energy, stand for curvature.
+# These shares of W and of the surface energy are added to the curvature, as Wd can be flat in n.
 _ELASTIC_FLOOR, _SURFACE_FLOOR = 0.1, 1e-3
-# A step is divided by the second until it releases the first share of what its slope promises.
+# Armijo's condition, and the factor by which the line search shortens a step that fails it.
 _SUFFICIENT_DECREASE, _BACKTRACKING = 0.01, 3
 
 
@@ -49,7 +49,7 @@ class NormalSolver:
         self.energy, self._non_negative = energy, non_negative
         self.state = state = energy.state
         n, dN = state.cell_n, fd.TestFunction(state.N.function_space())
-        # How the leading direction of a cell's mean N turns.
+        # dn is the change in a cell's normal, the leading eigenvector of its mean N, due to dN.
         self._gap = ufl.max_value(state.cell_gap, _LEAST_GAP)
         identity, nn = ufl.Identity(state.dim), ufl.outer(n, n)
         spread = (self._gap + (1 - state.cell_gap) / 2) * identity - state.N + nn

@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 from firedrake_pf.core.errors import InputError
 
 PREFIXES = ("u_", "d_", "n_", "newton_", "ties_")
-# These take the place to report to, so they are switched off by leaving them out.
+# PETSc reads the value of these options as a file name, so false must leave them out.
 _REPORTS = re.compile(r"_(monitor|view|converged_reason|converged_rate)")
 
 
@@ -73,7 +73,7 @@ def silence_report_at_exit() -> None:
 
 
 def unused_options(chosen: Mapping[str, Any], used: set[str]) -> list[str]:
-    """The flags that no solver read, from the settings and from the command line."""
+    """Return the flags, from the settings or the command line, that no solver read."""
     database = PETSc.Options()
     typed = {key for key in petsctools.get_commandline_options() if "_" in key}
     flags = {key for key in database.getAll() if key.startswith(PREFIXES) or key in typed}
@@ -84,7 +84,7 @@ def unused_options(chosen: Mapping[str, Any], used: set[str]) -> list[str]:
 
 
 def _names(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A flag that is true is given bare. PETSc would take the word for the name of a file."""
+    """Give a true flag no value, as PETSc would take the word "true" for the name of a file."""
     return {
         key.lstrip("-"): None if value is True else value
         for key, value in options.items()

@@ -16,15 +16,15 @@ from .krylov import LinearSolver
 from .options import Options
 
 _DEFAULTS = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-9, "ksp_atol": 0}
-# Below this the profile is the solver's error.
+# A profile below this value is the linear solver's error, and is set to zero.
 _NEGLIGIBLE = 1e-6
-# The profile at the edge of a crack's flanks, 3ε or 4ε away.
+# The profile has fallen to this value at the edge of a crack's flanks, 3ε or 4ε away.
 _FLANK = 0.01
-# In units of Gc/ε. Stiffening a flank that holds less than this costs under 1% of Gc.
+# The profile is renewed below this driving energy, in Gc/ε. That stiffening costs under 1% of Gc.
 _AT_REST = 0.01
-# In the same units: the driving energy 2ε or 3ε ahead of a tip that is about to grow.
+# The driving energy, in Gc/ε, is about this much 2ε or 3ε ahead of a tip that is about to grow.
 _LOADED = 0.03
-# Tension along a crack drives damage too. Ahead of a tip, over this share is the crack's own drive.
+# At a tip, W − Wd exceeds this share of the driving energy. Under tension along a crack it doesn't.
 _OWN_SHARE = 0.5
 
 
@@ -42,7 +42,7 @@ class ProfileSolver:
         relative_slope: NDArray | float,
         settings: Settings,
     ) -> None:
-        """relative_slope: each cell's −g′(0) over 2. Its thresholds are so many times less."""
+        """relative_slope: each cell's −g′(0)/2, which divides its energy thresholds."""
         self._energy, self._relative_slope = energy, relative_slope
         self.state = state = energy.state
         self._across = energy.domain.critical_means(energy.released_by_crack)
@@ -78,7 +78,7 @@ class ProfileSolver:
         state.profile.dat.data[loaded] = 0
 
     def drop_at_tips(self) -> bool:
-        """The same drop, within a step. True if any node lost its profile."""
+        """Set the profile to zero round loaded tips, within a step. True if any node changed."""
         profile = self.state.profile.dat
         loaded = self._judge_flanks()[1] & (profile.data_ro > 0)
         if dropped := global_any(self.state.comm, loaded):
@@ -86,7 +86,7 @@ class ProfileSolver:
         return dropped
 
     def _judge_flanks(self) -> tuple[NDArray, NDArray]:
-        """The nodes that are at rest, and those round a loaded tip."""
+        """Flag the nodes with little driving energy, and the nodes round a loaded tip."""
         state, cells = self.state, self.state.cells
         flank = state.is_cut.dat.data_ro == 0
         flank &= cells.mean(state.s_low.dat.data_ro_with_halos) < 1
@@ -107,14 +107,14 @@ class ProfileSolver:
         state.turn(n)
 
     def _of_finite_width(self, solver: BoundedSolver, decaying: NDArray) -> NDArray:
-        """With a strength, the profile ends 2ε from a crack. The one that decays gives a start."""
+        """With a strength, the profile ends 2ε from a crack. `decaying` gives the first guess."""
         held, low = self._in_cracks(), self.state.s_low.dat.data_ro
         least, most = held * low, np.where(held | self._intact, held * low, 1.0)
         start = (1 + np.log(np.maximum(decaying, _NEGLIGIBLE)) / 2).clip(0) ** 2
         return solver.solve(start.clip(least, most), least, most)[0]
 
     def _in_cracks(self) -> NDArray:
-        """The nodes of cut or broken cells. A mere line of broken nodes needs its flanks."""
+        """Flag the nodes of cut or wholly broken cells. A line of broken nodes gets no profile."""
         state, cells = self.state, self.state.cells
         broken = state.s_low.dat.data_ro >= self._threshold
         return cells.touched_by((state.is_cut.dat.data_ro > 0) | ~cells.touching(~broken))

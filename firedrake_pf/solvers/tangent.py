@@ -16,15 +16,15 @@ from firedrake_pf.energy.functional import Energy
 from firedrake_pf.supports.constraints import rigid_modes
 from firedrake_pf.supports.unknowns import Unknowns
 
-# By dimension. Beyond these, multigrid is faster than a factorisation.
+# Above this many unknowns, by dimension, multigrid is faster than a factorisation.
 _MOST_UNKNOWNS_FOR_DIRECT = {2: 400_000, 3: 40_000}
-# By dimension. Beyond these, ranks gain more by sharing a factorisation than by repeating a faster.
+# Above this many unknowns, one parallel factorisation beats repeating our own on every rank.
 _MOST_UNKNOWNS_TO_REPEAT = {2: 100_000, 3: 40_000}
-# Beyond this, UMFPACK's dense blocks beat PETSc's Cholesky factorisation.
+# Above this many unknowns, UMFPACK's dense blocks beat PETSc's Cholesky factorisation.
 _MOST_UNKNOWNS_FOR_CHOLESKY = 60_000
 # In 3D, smoothed aggregates take longer to build than they save. The threshold keeps an aggregate
-# from spanning a crack. One of too few nodes makes the coarse matrix singular, so MUMPS raises
-# small pivots. It does not look for null ones in a matrix that is declared positive definite.
+# from spanning a crack. A tiny aggregate makes the coarse matrix singular, so MUMPS raises small
+# pivots. MUMPS does not look for null pivots in a matrix that is declared positive definite.
 _PLAIN_AGGREGATION = {
     "pc_gamg_agg_nsmooths": 0,
     "pc_gamg_threshold": 0.03,
@@ -33,17 +33,17 @@ _PLAIN_AGGREGATION = {
     "mg_coarse_pc_factor_mat_solver_type": "mumps",
     "mg_coarse_mat_mumps_cntl_4": 1e-10,
 }
-# CG's limits: with a new preconditioner, with a kept factorisation, and with a kept multigrid.
+# CG's iteration limits: with a new preconditioner, a kept factorisation, and a kept multigrid.
 _FRESH_ITERATIONS, _KEPT_DIRECT_ITERATIONS, _KEPT_MULTIGRID_ITERATIONS = 2000, 30, 100
-# Building a preconditioner costs about this many iterations, and our own in 2D the second number.
+# The cost, in CG iterations, of building a preconditioner, and of our own factorisation in 2D.
 _COST_OF_RENEWAL, _COST_OF_OWN_IN_2D = 25, 12
-# The Jacobian is kept while s moves by less than the first share of its distance from the second.
+# The Jacobian is kept while no s has changed by more than _DRIFT * (_BEYOND_BROKEN - s).
 _DRIFT, _BEYOND_BROKEN = 0.1, 1.05
-# The shift, in shear moduli: from hardly felt to stiffer than intact material.
+# `Tangent.shift` lies between these, in shear moduli: from negligible to stiffer than intact.
 _FIRST_SHIFT, _LAST_SHIFT = 1e-5, 10.0
-# It rises when the line search cuts below this length, and faster when it finds no descent.
+# The shift rises by these factors after a step shortened below _DEEP_CUT, and after a failed one.
 _DEEP_CUT, _RISE_AFTER_CUT, _RISE_AFTER_FAILURE = 0.2, 4, 10
-# It falls more slowly after a full step, or it would swing between two values.
+# A full step divides the shift by this. It is less than the rises, or the shift would oscillate.
 _FALL = 3
 
 
@@ -112,7 +112,7 @@ class Tangent:
         return self.matrix
 
     def on_unknowns(self, matrix: Any) -> Any:
-        """A matrix that acts on u, as one that acts on x. Valid after `assemble`."""
+        """Convert a matrix that acts on u to one that acts on x. Call `assemble` first."""
         return matrix.matMult(self._prolongation) if self._unknowns.are_tied else matrix
 
     def coupling(self, gradient: Any) -> Callable[[], Any]:
@@ -140,20 +140,20 @@ class Tangent:
         return _KEPT_DIRECT_ITERATIONS if self.direct else _KEPT_MULTIGRID_ITERATIONS
 
     def count(self, iterations: int) -> None:
-        """Renew the preconditioner once its age has cost as much as building it does."""
+        """Record a solve. Mark the preconditioner stale once extra iterations cost a rebuild."""
         self._fewest_iterations = min(self._fewest_iterations or iterations, iterations)
         self._extra_iterations += iterations - self._fewest_iterations
         self._stale = self._extra_iterations > self._cost_of_renewal
 
     def adapt(self, step_length: float) -> None:
-        """Stiffen when the line search had to cut deep, and relax after a full step."""
+        """Raise the shift after a much shortened Newton step, and lower it after a full one."""
         if step_length < _DEEP_CUT:
             self.shift = min(max(_RISE_AFTER_CUT * self.shift, _FIRST_SHIFT), _LAST_SHIFT)
         elif step_length == 1:
             self.shift = self.shift / _FALL if self.shift > _FIRST_SHIFT else 0.0
 
     def recover(self) -> bool:
-        """After a step that did not descend: renew, or else stiffen. False if nothing is left."""
+        """After a failure, renew the preconditioner or raise the shift. False if neither can be."""
         if self.fresh:
             if self.shift >= _LAST_SHIFT:
                 return False

@@ -79,7 +79,7 @@ class Body:
         return self.energy.friction.work() if self.energy.friction else Work()
 
     def equivalent_damage(self) -> NDArray:
-        """At the nodes, with halos: the damage, or what stands for it in finding new cracks."""
+        """Return the nodal damage with halos, or with a strength its equivalent for refinement."""
         if self.strength:
             return self.strength.equivalent_damage()
         return self.state.s.dat.data_ro_with_halos

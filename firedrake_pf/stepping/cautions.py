@@ -9,7 +9,7 @@ from firedrake_pf.problem.settings import Settings
 from .body import Body
 from .ties import tie_in_jump, tie_options
 
-# In units of ε. Further than its own width, a crack's faces meet other material than they left.
+# After a slip of this many ε, a crack's width, its faces touch other material than they broke from.
 _FAR_SLID = 2
 # An unresolved choice is reported again once this many times as much energy is at stake.
 _REPEAT = 10

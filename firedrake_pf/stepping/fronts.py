@@ -12,9 +12,9 @@ from firedrake_pf.meshing.base.simplices import row_keys
 from firedrake_pf.meshing.refine.scatter import Tips
 from firedrake_pf.problem.cracks import Patch
 
-# Of the spacing: how far beyond a crack's end the body must go on, and how near counts as in it.
+# A front needs material _BEYOND spacings past it. Points within _NEAR spacings count as inside.
 _BEYOND, _NEAR = 0.25, 1e-6
-# In radians, within the body. At a blunter corner the stress rises too slowly to matter.
+# A corner is a notch above this interior angle. At blunter ones the singularity is too weak.
 _NOTCH = 1.4 * np.pi
 
 

@@ -1,4 +1,4 @@
-"""Foresees where a running crack will go, so that one refinement can serve it for long."""
+"""Predicts where a running crack will go, so that one refinement lasts for many alternations."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,21 +7,21 @@ from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.fields.state import State
 
 _BROKEN = 0.8
-# In units of ε. Of the broken nodes this near to a tip, the centroid lies at least so far behind.
+# A node is a tip if the centroid of the crack's nodes within _AROUND ε lies over _BEHIND ε from it.
 _AROUND, _BEHIND = 3.0, 1.1
 # A tip is expected to run on for this many times as far as it has come in the step.
 _FURTHER = 2
-# In units of ε, by dimension. A wrong guess wastes cells for the rest of the run.
+# A path is predicted at most this many ε ahead, by dimension. A wrong guess wastes cells for good.
 _FURTHEST = {2: 10, 3: 2}
 
 
 def points_ahead(state: State, s_before: NDArray, length: float) -> NDArray:
-    """Points ε apart, the same on all ranks, on the straight way of tips that ran in this step."""
+    """Return points ε apart, straight ahead of the tips that ran in this step, on all ranks."""
     now, before = (
         np.concatenate(state.comm.allgather(state.cells.owned_points[s > _BROKEN]))
         for s in (state.s.dat.data_ro, s_before)
     )
-    # A crack that is new altogether has come infinitely far.
+    # If there was no crack before the step, this distance is infinite.
     come = tree_of(before).query(now)[0] / length
     moved, steps = now[come > 1], np.arange(1, _FURTHEST[state.dim] + 1)
     around = tree_of(now).query_ball_point(moved, _AROUND * length)

@@ -19,9 +19,9 @@ from .steering import Steering
 
 Listener = Callable[[float, int], None]
 
-# A step that dissipates this share of the elastic energy so far is also judged against its own.
+# Once a step dissipates this share of the past elastic energy, its own elastic energy counts too.
 _NOTABLE_DISSIPATION = 0.003
-# The first slip is judged against this share of the elastic energy, as it has no work to go by.
+# This share of the elastic energy is added to the scale of friction's work, which starts at zero.
 _OF_ELASTIC = 0.02
 
 
@@ -36,7 +36,7 @@ class Increment:
     """An attempt that is abandoned leaves its refinement behind, for the next to use.
 
     start: the state from which attempts start, on the body's present mesh.
-    failure: why the last attempt that FAILED did.
+    failure: the reason for the last outcome FAILED.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Increment:
 
     @property
     def load(self) -> float:
-        """That of the last attempt. Under a control it is found."""
+        """The load of the last attempt. Under a control, the solver finds it."""
         return self._aim.load if self._aim else self._load
 
     def attempt(
@@ -81,8 +81,8 @@ class Increment:
         return outcome
 
     def growth(self) -> tuple[float, float, float, float]:
-        """The largest rise in damage so far, the new surface energy over the elastic energy, the
-        change in the load over the largest load, and the unseen share of friction's work."""
+        """Return the step's largest rise in damage, its new surface energy over the elastic energy,
+        its change in load over the largest load, and the missed share of friction's work."""
         state, energy = self.body.state, self.body.energy
         damage = global_max(state.comm, state.s.dat.data_ro - self.start["s"])
         surface, elastic = energy.surface_value() - self._past.surface, self._past.energy_scale
@@ -134,7 +134,7 @@ class Increment:
         self.body.state.load(self._accepted)
 
     def _minimise(self, too_long: Callable[[], bool] | None) -> Outcome | None:
-        """On the present mesh. None if that turns out too coarse."""
+        """Minimise on the present mesh. Return None if that mesh turns out too coarse."""
         body, steering = self.body, self._steering
         control = steering.control(self._aim) if steering and self._aim else None
         # A control of u holds the pieces of a broken body, as a support would.

@@ -5,7 +5,7 @@ from firedrake_pf.core.errors import ConvergenceError
 from .increment import Increment, Outcome
 from .stepper import Stepper
 
-# Of the first load. What cannot be brought on in steps this small has no solution.
+# The first load is applied in parts. If this share of it fails, the problem has no solution.
 _LEAST_SHARE = 1e-3
 
 

@@ -13,7 +13,7 @@ from firedrake_pf.solvers.irreversibility import admissible_bounds
 def projected(
     values: Values, old: State, new: State, transfer: Transfer, fracture: Fracture
 ) -> Values:
-    """Values of the old state, on the new one's mesh. Old nodes keep theirs exactly."""
+    """Interpolate values of the old state onto the new mesh. Old nodes keep theirs exactly."""
     old.load(values)
     moved = {name: transfer(f).dat.data_ro.copy() for name, f in old.functions().items()}
     N = transfer(old.N).dat.data_ro

@@ -1,4 +1,4 @@
-"""What accepted steps leave behind."""
+"""The records of accepted steps: rows of the history, running totals and snapshots."""
 
 import math
 from collections.abc import Mapping
@@ -73,7 +73,7 @@ class Step(Row):
 class Past:
     """What the next step is judged against. Checkpoints store it under these names.
 
-    step, load, surface, work, friction_work: those of the last accepted step.
+    step, load, surface, work, friction_work: their values at the last accepted step.
     origin: the controlled column at step 0.
     """
 

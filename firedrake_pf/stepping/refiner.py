@@ -28,24 +28,24 @@ from .sizing import Distance, Sizing, distance_from
 
 # Meshers miss the size that they are asked for, so only cells this much larger count as coarse.
 _COARSE = 1.5
-# Once begun, bisection goes well below that, or the next few cells would set it off again.
+# Bisection goes on down to this factor, well below _COARSE, or it would soon be needed again.
 _FINE = 1.2
-# A crack is forming above a uniform bar's peak damage of 1/4, or where s varies this much in ε.
+# A crack is forming where s exceeds a bar's peak damage of 1/4, or varies by _FORMING_SLOPE over ε.
 _FORMING_DAMAGE, _FORMING_SLOPE = 0.3, 0.1
-# In units of ε, by dimension. Each refinement costs a set-up, so it reaches well ahead.
+# Refinement reaches this many ε ahead, by dimension, as each new mesh is costly to set up.
 _AHEAD = {2: 3.0, 3: 1.5}
-# Likewise round the first tips. In 2D cells then grow by 1/8 of the distance, which makes a body
-# about 2% too stiff. In 3D that would take too many.
+# Cells are fine within this many ε of the initial tips. In 2D they then grow by 1/8 of the
+# distance, which makes a body about 2% too stiff. In 3D that would take too many cells.
 _AROUND_TIPS = {2: 4.0, 3: 1.5}
-# Before step 0 nothing runs yet, and the coarse spots cover the initial cracks' own flanks.
+# Before step 0 no crack runs and the coarse spots cover the flanks, so this many ε is enough.
 _AROUND_AT_START = 0.5
-# Cells of this mean damage are in a crack. It is too tough if they are this many ε in size.
+# Cells of mean damage _CRACKED are in a crack, which is too tough if they exceed _UNRESOLVED ε.
 _CRACKED, _UNRESOLVED = 0.9, 1.1
 
 
 class Refiner:
-    """The stress rule gets cells in no rows, which grow gently away from its tips. Other models
-    get the plain bisection with which they were released, unless a seed is given."""
+    """Under the stress rule, refined cells form no straight rows and grow gently away from tips.
+    Other models get the plain bisection with which they were released, unless a seed is given."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._max_cells, fracture = problem, settings.max_cells, problem.fracture
@@ -59,7 +59,7 @@ class Refiner:
         return with_nodes_at(mesh, *self._places(mesh.geometric_dimension))
 
     def around_cracks(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
-        """A mesh that is ready for the initial cracks: the same one if it is already."""
+        """Return a mesh that is refined for the initial cracks, or `mesh` if it is already."""
         if not self.enabled:
             return mesh
         cells, patches = Cells(mesh), [patch for crack in cracks for patch in crack.patches]
@@ -151,7 +151,7 @@ class Refiner:
         return law_of(self._problem.fracture).grades_mesh
 
     def _may_move_nodes(self, cells: Cells) -> bool:
-        """Not in a user's mesh, nor where a crack is given by its values at the nodes."""
+        """Nodes stay put in a user's mesh, and where a crack is given by its nodal values."""
         if not (self._graded and cells.dim == 2 and mesh_info(cells.mesh).generated):
             return False
         initial_d = self._problem.initial_d
@@ -161,7 +161,7 @@ class Refiner:
         return mesh_info(mesh).seed if self._given_seed is None else self._given_seed
 
     def _places(self, dim: int) -> tuple[list[NDArray], list[NDArray]]:
-        """The points and the lines. Those of the wrong shape are refused when they are located."""
+        """Return the problem's points and lines. Malformed ones are skipped, and refused later."""
         points = [np.asarray(boundary.point) for boundary in self._problem.boundaries]
         points += [point for gauge in self._problem.gauges for point in gauge.places]
         lines = [np.asarray(boundary.line) for boundary in self._problem.boundaries]
@@ -200,5 +200,5 @@ class Refiner:
             graded = self._graded & (sizes > _FINE * sizing(centroids))
             return graded | (near & (sizes > _FINE * self.size))
 
-        # Off their middles, nodes cost a fifth more cells, and a front strays no less.
+        # Splitting edges off their midpoints costs a fifth more cells, and straightens no front.
         return refine_to_size(mesh, marked, max_cells=self._max_cells, seed=seed or None)

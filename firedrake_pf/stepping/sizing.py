@@ -10,9 +10,9 @@ from firedrake_pf.core.neighbours import tree_of
 
 Distance = Callable[[NDArray], NDArray]
 
-# The most that cells may grow for their distance from a crack.
+# The size of cells grows by at most this much per unit of distance from a crack.
 _STEEPEST = 0.5
-# Fine cells reach at least this many deep beside a crack, which covers its flanks.
+# At least this many layers of fine cells lie beside a crack, which covers its flanks.
 _FEWEST_CELLS = 4
 
 
@@ -37,6 +37,6 @@ class Sizing:
 
 
 def distance_from(points: NDArray) -> Distance:
-    """From no points at all, it is infinite."""
+    """Return the distance to the nearest of `points`, as a function. It is infinite if none."""
     tree = tree_of(points)
     return lambda x: tree.query(x)[0]

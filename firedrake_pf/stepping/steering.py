@@ -12,8 +12,8 @@ from firedrake_pf.solvers.control import Aim, Control, Loader
 from .body import Body
 from .records import VECTOR_COLUMNS, Past, by_axis
 
-# A component under the first share of its gauge's travel, or the second of the body's,
-# moves only because the mesh is not symmetric.
+# A component that moves less than _OF_GAUGE of its gauge's displacement, or _OF_BODY of the
+# body's, moves only because the mesh is not symmetric.
 _OF_GAUGE, _OF_BODY = 0.01, 1e-4
 
 
@@ -45,12 +45,12 @@ class Steering:
         return self._readings()[self.column]
 
     def aim(self, change: float, past: Past) -> Aim:
-        """For the column's change since step 0."""
+        """Return the target at which the column has changed by `change` since step 0."""
         sense = max(self._gains, key=lambda sign: np.sign(self._gains[sign] * (change or 1.0)))
         return Aim(past.origin + change, past.load, past.largest_load, sense)
 
     def control(self, aim: Aim) -> Control:
-        """For the body's present mesh."""
+        """Build the `Control` for the body's present mesh."""
         solver = self._body.solver
         loader = Loader(solver.displacement, self._body.supports, aim)
         solvers, of_damage = (solver.displacement, solver.damage), self.column == "crack_size"

@@ -8,23 +8,23 @@ from typing import Any
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.problem.loading import Loading
 
-# A step that fails outright may be cut this much further than one that only changes too much.
+# A step that fails to converge may shrink to this share of the smallest ordinary step.
 _RESERVE = 1 / 64
-# The most that a step may hide of a peak, as a product of two shares (see `excess`).
+# This bounds how much of a peak in the force one step may miss (see `excess`).
 _HIDDEN = 6e-4
 # The longest step, as a share of the load, in which a node may go from intact to broken.
 _BREAKING = 0.01
-# Under a control nothing jumps, so a step may dissipate this share of the elastic energy.
+# Under a control cracks grow stably, so a step may dissipate this share of the elastic energy.
 _CONTROLLED = 0.03
-# That times the share by which its load changes is about the error in its work.
+# A step's error in work, about its dissipated share times its share of the load, may be this large.
 _UNSEEN = 2e-3
-# That limit eases as this power of the rise in damage, so that diffuse damage hardly counts.
+# The rise in damage enters the limit _BREAKING to this power, so diffuse damage hardly counts.
 _RISE_POWER = 4
-# A step that loses less than this share of the stiffness that its load gains is far from a peak.
+# A step is far from a peak if its relative loss of stiffness is below this times its gain in load.
 _HARMLESS = 0.3
-# Excess grows as the step squared. The step doubles below the first, and halves above the second.
+# Excess grows as the step squared. The step doubles below _ROOMY, and halves above _TIGHT.
 _ROOMY, _TIGHT = 0.2, 0.6
-# By default a leg takes at least the first number of steps, and the load so far at most the second.
+# By default max_step is a leg's larger end over _FEWEST_STEPS, and min_step ≤ load/_MOST_STEPS.
 _FEWEST_STEPS, _MOST_STEPS = 10, 250
 
 
@@ -33,12 +33,12 @@ class Stepper:
 
     Under a control, it is the change in the controlled column.
     sudden: whether a peak can come without warning, as it does in a material with a strength.
-        Then only the dissipation that the last step foretells is harmless.
+        Then only the dissipation that the last step predicts counts as far from a peak.
     """
 
     def __init__(self, loading: Loading, sudden: bool = False) -> None:
         self.loading, self._sudden = loading, sudden
-        # What the last step dissipated, over its share of the load.
+        # The last step's dissipated share of the elastic energy, over its share of the load.
         self._rate = 0.0
         self.load, self.leg = loading.path[0], 0
         self._size, self._just_cut = math.inf, False
@@ -76,7 +76,7 @@ class Stepper:
     def excess(
         self, damage_rise: float, dissipated: float, load_share: float, unseen_friction: float = 0.0
     ) -> float:
-        """How much the step to the target does, where 1 is as much as it may.
+        """Measure the change in the step to the target, where 1 is the most that is allowed.
 
         `dissipated`, the new surface energy over the elastic energy, is about the share of its
         stiffness that the body loses. The force peaks where that reaches the share by which the
@@ -109,7 +109,7 @@ class Stepper:
         return self.leg != leg
 
     def shrink(self, failed: bool) -> bool:
-        """Halve the step. False if it cannot be cut any further."""
+        """Halve the step. Return False if it cannot be any shorter."""
         floor = self._smallest * (_RESERVE if failed else 1)
         if self._length <= floor * (1 + 1e-6):
             return False

@@ -1,4 +1,4 @@
-"""Finds a place that was as ready to crack as the one that did, and lost its chance to it."""
+"""Detects a tie: a place that was as near to cracking as the one that cracked and unloaded it."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,17 +21,17 @@ from .body import Body
 
 # A crack has run through the nodes whose damage rose by this much in one step.
 _RAN = 0.5
-# In units of ε. A place this near to such a node is where that crack started.
+# A peak of the driving force within this many ε of a new crack is where that crack started.
 _NEAR = 3.0
-# A rival has lost its chance once its driving force has fallen to this share.
+# Another peak counts as unloaded by the crack once its driving force has fallen to this share.
 _UNLOADED = 0.5
-# Cells move the driving force of a place by about this share, so they decide a closer contest.
+# The mesh changes a driving force by about this share, so two peaks that are closer than this tie.
 _TIE = 0.02
 _SOLVER = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-7, "ksp_atol": 0}
 
 
 class Tie(NamedTuple):
-    """Two places, and the share by which the driving force of the loser was the smaller."""
+    """Where a crack ran, the place it unloaded, and the share by which that was driven less."""
 
     ran: NDArray
     lost: NDArray
@@ -39,7 +39,7 @@ class Tie(NamedTuple):
 
 
 def tie_options(comm: Any, chosen: Mapping[str, Any]) -> Options:
-    """Read at once, so that they are checked, and count as used in a run that has no jump."""
+    """Read the options at once, so that they are checked and count as used even with no jump."""
     (options := Options("ties_", _SOLVER, chosen)).configure(fd.PETSc.KSP().create(comm))
     return options
 
@@ -91,7 +91,7 @@ class _DrivingForce:
         )
 
     def of(self, values: Values) -> NDArray:
-        """At the owned nodes. It leaves the body in that state."""
+        """Load `values` into the body, and return the driving force at the owned nodes."""
         body, cells = self._body, self._body.state.cells
         _load(body, values)
         density = self._density.array() * ~body.supports.protected

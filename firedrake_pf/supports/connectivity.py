@@ -68,7 +68,7 @@ def _pieces(cells: Cells) -> tuple[NDArray, NDArray]:
 def _loose_piece(
     cells: Cells, held: NDArray, piece: NDArray, count: int, joints: NDArray
 ) -> int | None:
-    """One that takes part in a rigid motion of the pieces which the supports allow."""
+    """Return a piece that the supports leave free to move rigidly, or None."""
     modes = rigid_modes(cells).transpose(1, 2, 0)
     size, comm = modes.shape[2], cells.comm
     at_nodes = fd.Function(fd.TensorFunctionSpace(cells.mesh, "CG", 1, shape=(size, size)))

@@ -55,7 +55,7 @@ class Constraints:
     """Arrays are indexed by owned node and axis.
 
     by_label: the components that each boundary prescribes. A rigid one prescribes only their mean.
-    where: the components that are not free by themselves: those, and all of a rigid boundary's.
+    where: the components in `by_label`, and all components of a rigid boundary's nodes.
     unknowns: what is left to solve for.
     """
 

@@ -19,7 +19,7 @@ from firedrake_pf.problem.prescribed import Prescribed
 from .loads import Loads
 from .places import Place
 
-# A formula may be any function, so it gets more points than a number, for which one is exact.
+# The quadrature degree for loads given as formulas. For plain numbers, degree 1 is exact.
 _FORMULA_DEGREE = 4
 
 

@@ -17,7 +17,7 @@ from firedrake_pf.problem.prescribed import Formula, Prescribed, evaluate
 class Loads:
     """The present load, and the values that follow it.
 
-    share: how much of what is there at zero load has been brought on; 1 after the first step.
+    share: the applied share of the constant loads. It is 1 after the first step.
     """
 
     def __init__(self, mesh: Any) -> None:
@@ -25,7 +25,7 @@ class Loads:
         self._x, self._dim = ufl.SpatialCoordinate(mesh), mesh.geometric_dimension
 
     def split(self, where: str, values: Prescribed) -> tuple[NDArray, Any]:
-        """The numbers of both keys, as two rows, and the sum of their formulas or None."""
+        """Return the loaded and constant numbers as two rows, and the sum of formulas or None."""
         key = values.key
         shape = () if key.endswith("pressure") else (self._dim,)
         numbers, terms = np.zeros((2, *shape)), []

@@ -19,9 +19,9 @@ from firedrake_pf.meshing.base.info import MeshInfo, Pieces, Selection
 from firedrake_pf.meshing.base.pieces import Incidence, points_on
 from firedrake_pf.problem.boundaries import Boundary
 
-# Of the body's size: a flat box still finds nodes that a mesher or single precision has rounded.
+# A box grows by this share of the body's size, so that a flat one finds nodes despite rounding.
 _BOX_MARGIN = 1e-7
-# Of the cells there. A node that is further from the point that it stands for is reported.
+# A node further than this share of the local cell size from a given point or line is not on it.
 _NOTABLE_DISTANCE = 0.01
 
 
@@ -29,7 +29,7 @@ _NOTABLE_DISTANCE = 0.01
 class Place:
     """`nodes` flags the owned nodes. Integrals over the place are `weight * f * ds`.
 
-    cautions: what the user should know of it.
+    cautions: warnings about the place, for the user.
     is_line: whether its nodes stand for a straight line, and not for themselves.
     """
 
@@ -139,7 +139,7 @@ def _on_line(ends: NDArray, label: str, cells: Cells) -> Place:
 
 
 def _on_pieces(pieces: Pieces, cells: Cells) -> NDArray:
-    """Of nodes that coincide, only the one whose cells lie towards the piece's own."""
+    """Flag the nodes on the pieces. Of coincident nodes, take the one on the piece's own side."""
     piece, node = points_on(
         pieces.corners, cells.points, 1e-9 * np.ptp(cells.bounds(), axis=0).max()
     )

@@ -16,10 +16,10 @@ from .places import Place
 
 
 class RigidPart:
-    """u = c + (R − I) r, at the nodes r from the centre. At small strain R − I is skew.
+    """A node at r from the centre has u = c + (R − I) r. At small strain R − I is skew.
 
     Its motion q is c, then the rotation's components times the part's radius.
-    held: which of those are prescribed.
+    held: which components of q are prescribed.
     """
 
     def __init__(
@@ -37,11 +37,11 @@ class RigidPart:
         self.held = np.isin(range(self._dim + len(spins)), held_axes)
 
     def mean(self, nodal: NDArray) -> NDArray:
-        """Over the part's area. Collective."""
+        """Return the mean of nodal values over the part's area. Collective."""
         return self._comm.allreduce(np.tensordot(self._weights, nodal[self.nodes], 1))
 
     def restrain(self, components: NDArray) -> bool:
-        """Keep these nodal components at zero. False unless that only holds some of q."""
+        """Keep these nodal components at zero. Return False unless holding entries of q does so."""
         rows = self.derivative(np.zeros(len(self.held)))[components[self.nodes]]
         gram = self._comm.allreduce(rows.T @ rows)
         involved = np.diag(gram) > 1e-12 * gram.max()
@@ -54,7 +54,7 @@ class RigidPart:
         return q[: self._dim] + self._arms @ turn.T
 
     def derivative(self, q: NDArray) -> NDArray:
-        """Of the displacement, indexed by node, axis and component of q."""
+        """Return du/dq, indexed by node, axis and component of q."""
         rates, spin = self._spins, np.tensordot(q[self._dim :], self._spins, 1)
         if not self._small_strain:
             rates = np.array([expm_frechet(spin, rate, compute_expm=False) for rate in rates])

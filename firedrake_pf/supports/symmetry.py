@@ -14,7 +14,7 @@ from firedrake_pf.fields.cells import Cells
 
 from .places import Place
 
-# Of the body's size, and of a unit normal: what a mesher or single precision may have rounded.
+# A mesher or single precision may round a unit normal, or the body's size, by this share.
 _ROUNDED = 1e-6
 
 

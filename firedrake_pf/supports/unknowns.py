@@ -54,7 +54,7 @@ class Unknowns:
         return u
 
     def conjugate(self, forces: NDArray, x: NDArray) -> NDArray:
-        """Nodal forces, as the forces on x."""
+        """Convert nodal forces to the forces that are conjugate to x."""
         totals = [
             self._comm.allreduce(np.tensordot(forces[part.nodes], part.derivative(q), 2))
             for part, q in zip(self.parts, self._motions(x), strict=True)

@@ -14,9 +14,9 @@ MAX_HALVINGS = 40
 # Convergence is quadratic, so a relative step of this size leaves an error at round-off.
 LAST_STEP = 1e-8
 ROUND_OFF = 1e-15
-# Below this, the iteration has run into det F = 0 instead of finding a minimum.
+# A stretch below this means that the iteration has run into det F = 0, and found no minimum.
 LEAST_STRETCH = 1e-8
-# The least move off a saddle, as a share of |z|: far enough for the slope to take over.
+# A move off a saddle is at least this share of |z|, which is far enough for the slope to take over.
 _ESCAPE = 0.1
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's usual condition.
 

@@ -85,7 +85,7 @@ class RelaxedStrain:
         cells.write(self.open, opened.astype(float))
 
     def _solve(self, strain: Array) -> _Trial:
-        """From Z = e, which leaves the material the negative part of the strain."""
+        """Start from Z = e, which leaves the material the negative part of the strain."""
         cells, active = self._cells, np.arange(len(strain))
         best = self._evaluate(strain, strain.copy(), active)
         cells.require(np.isfinite(best.error), "The stored energy is not finite")

@@ -14,7 +14,7 @@ from firedrake_pf.core.tensors import VOIGT_ORDER
 # A crack counts as open only beyond this strain, so that round-off cannot soften an unloaded body.
 CLOSURE_MARGIN = 1e-13
 INVERTED = "The deformation is inverted or not finite"
-# Keeps a root's derivatives finite where the eigenvalues coincide, in a branch that is not taken.
+# This keeps a root's derivatives finite at equal eigenvalues, in a branch that is not taken.
 _TINY = 1e-60
 _PAIRS = [(0, 1), (0, 2), (1, 2)]
 # Jacobi's method converges quadratically, and this many sweeps reach round-off.
@@ -112,10 +112,10 @@ class Spectrum:
         self.rotation *= self.count[:, None] / 2
 
     def gradient(self, slopes: Array) -> Array:
-        """Of a function with these derivatives in the eigenvalues, in the distinct entries."""
+        """Convert a function's derivatives in the eigenvalues to those in the distinct entries."""
         return np.einsum("cpa,ca->cp", self.rotation[:, :, : slopes.shape[1]], slopes)
 
     def hessian(self, secants: Array | float) -> Array:
-        """Of Σ f(x) over the negative eigenvalues, from the secants of f' for each pair."""
+        """Return the Hessian of Σ f(x) over negative eigenvalues, from each pair's secant of f'."""
         curvature = self.count * self.share * secants
         return self.rotation * curvature[:, None] @ self.rotation.swapaxes(1, 2)

@@ -18,7 +18,7 @@ from .simplices import facets_of, find_rows, qualities, row_keys
 UNTAGGED = -1
 # Cells of lower quality have no volume, to rounding.
 _FLAT = 1e-11
-# Of its size: a mesh that is thinner is flat, to the digits that files keep.
+# A mesh thinner than this share of its size is flat, to the digits that files keep.
 _IN_PLANE = 1e-8
 # The cube of a larger coordinate would overflow.
 _LARGEST = 1e90

@@ -11,11 +11,11 @@ from firedrake_pf.core.errors import InputError
 from .info import Group
 from .simplices import signed_volumes
 
-# Of its cell's volume. A smaller tetrahedron would be a sliver.
+# A tetrahedron with less than this share of its element's volume would be a sliver.
 _LEAST_CONE = 0.02
 # A rectangle's two diagonals are equally good, and round-off must not choose between them.
 _CLEARLY_BETTER = 1.001
-# More are the numbers of the cells themselves, and labelling takes their square in time.
+# More tags than this must be the cells' own numbers, and labelling them would take quadratic time.
 _MOST_TAGS = 100_000
 
 

@@ -187,7 +187,7 @@ def _from_labels(mesh: Any) -> MeshInfo:
 
 
 def facets_as_pieces(mesh: Any, group: Group, facets: ArrayLike) -> Pieces:
-    """Of each rank's DMPlex points `facets`, once for each cell that has them. Collective."""
+    """Make pieces of each rank's DMPlex points `facets`, one per adjacent cell. Collective."""
     nodes = topology.cell_nodes(mesh.coordinates.function_space())
     opposite = topology.cell_points(mesh)[: len(nodes), -1 - nodes.shape[1] : -1]
     chosen = np.flatnonzero(np.isin(opposite, facets))

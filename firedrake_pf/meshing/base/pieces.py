@@ -12,7 +12,7 @@ from firedrake_pf.core.neighbours import tree_of
 from .info import Group, Pieces
 from .simplices import row_keys
 
-# Of a piece's size. Nodes that bisection puts on it are there to round-off.
+# A node within this share of a piece's size lies on it. Bisection misses it only by round-off.
 _ON_PIECE = 1e-7
 
 

@@ -8,11 +8,11 @@ from .triangulation import Triangulation
 
 # A cell keeps at least this part of its volume in one move.
 LEAST_VOLUME = 0.3
-# Of the spacing. That is enough to change which nodes are neighbours.
+# Nodes move by up to this share of their spacing, enough to change which nodes are neighbours.
 _REACH = 0.6
-# Tetrahedra keep their nodes, so more would make slivers.
+# In 3D the share is smaller: tetrahedra keep their nodes, so longer moves would make slivers.
 REACH_IN_3D = 0.25
-# Places are told apart to this share of the body. It is odd, so that round-off does not count.
+# Positions are rounded to this share of the body. It is irrational, so round-off does not matter.
 _GRAIN = np.pi * 1e-8
 
 

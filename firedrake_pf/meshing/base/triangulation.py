@@ -9,9 +9,9 @@ from firedrake_pf.core.tensors import dot
 from .simplices import find_rows, row_keys, signed_volumes
 
 NONE = -1
-# Of an angle. Four nodes on a circle, as in a grid, keep their edge whatever the round-off.
+# With this tolerance, four nodes on a circle, as in a grid, keep their edge whatever the round-off.
 _TIE = 1e-9
-# A merger must leave each cell this share of its area. A node tries so many of its neighbours.
+# Merging nodes must leave each cell _THIN of its area. A node tries up to _MOST_TRIES neighbours.
 _THIN, _MOST_TRIES = 1e-3, 8
 
 

@@ -80,7 +80,7 @@ def _numbers(items: list[Element], name: str) -> NDArray:
 
 
 def _rows(items: list[Element], names: Sequence[str], kind: type) -> NDArray:
-    """In the order of their indices."""
+    """Return the named attributes of the items as rows, in the order of their indices."""
     rows = np.array([[kind(item.attrib[name]) for name in names] for item in items])
     order = Numbering("index", _numbers(items, "index")).positions(np.arange(len(items)))
     return rows.reshape(len(items), len(names))[order]

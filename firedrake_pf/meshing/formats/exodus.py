@@ -23,7 +23,7 @@ from firedrake_pf.meshing.base.info import Group
 from .node_sets import Skin
 from .parsing import as_text
 
-# By the first three letters of a block's type.
+# The kinds of element, by the first three letters of a block's type.
 _KINDS = {
     **dict.fromkeys(("SPH", "CIR"), elements.VERTEX),
     **dict.fromkeys(("BAR", "BEA", "TRU", "EDG"), elements.LINE),

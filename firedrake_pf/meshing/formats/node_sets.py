@@ -86,7 +86,7 @@ class Skin:
 
     @cached_property
     def _faces(self) -> dict[int, _Faces]:
-        """By their number of corners."""
+        """The faces of the solid elements, grouped by their number of corners."""
         found: dict[int, list[NDArray]] = {}
         for block in self._distinct_solids():
             for face in block.kind.faces:
@@ -137,7 +137,7 @@ class Skin:
         return 0 < len(own) < count
 
     def _normals(self, faces: NDArray) -> NDArray:
-        """For the edges of a 2D body, their directions serve as well."""
+        """Return the faces' unit normals. In 2D the edges' directions serve as well."""
         x = self._points[faces]
         vectors = x[:, 1] - x[:, 0]
         if faces.shape[1] > 2:

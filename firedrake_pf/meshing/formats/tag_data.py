@@ -10,10 +10,10 @@ from firedrake_pf.core.checks import choice
 from firedrake_pf.meshing.base.arrays import MeshArrays, assemble
 from firedrake_pf.meshing.base.elements import Block, blocks_by_number
 
-# Mesh generators keep their tags under these names, and their own bookkeeping under the others.
+# Mesh generators keep tags under the names in _TAGS, and data of their own under _BOOKKEEPING.
 _TAGS = ("gmsh:physical", "medit:ref", "avsucd:material", "CellEntityIds")
 _BOOKKEEPING = ("gmsh:geometrical",)
-# These mark what has no tag with 0. Others do so with −1 or the largest integer.
+# These arrays mark an untagged cell with 0. Others use −1 or the largest integer.
 _ZERO_IS_NONE = ("gmsh:physical",)
 
 

@@ -33,7 +33,7 @@ _SHAPES = {
 }
 _BY_STEM = {stem: kind for kind, (stems, _) in _SHAPES.items() for stem in stems}
 _BY_NUMBER = {n: (kind, size) for kind, (_, sizes) in _SHAPES.items() for n, size in sizes.items()}
-# In a mixed topology, these state their number of nodes.
+# In a mixed topology, elements of these types state their number of nodes.
 _POLY = {1: "polyvertex", 2: "polyline", 3: "polygon"}
 _DEEPEST = 8
 
@@ -57,7 +57,7 @@ def read_xdmf(path: Path, tags: Sequence[str] = (), tag_files: Sequence[Path] = 
 
 
 def _grids(parent: Node, depth: int = 0) -> Iterator[Node]:
-    """Of a series in time, only the first."""
+    """Yield the grids below `parent`. Of a time series, only the first grid is read."""
     children = parent.children("Grid")
     for grid in children[:1] if parent.get("CollectionType").lower() == "temporal" else children:
         kind = grid.get("GridType", default="Uniform").lower()

@@ -15,7 +15,7 @@ from firedrake_pf.core.errors import InputError
 
 _INCLUDE = re.compile(r"\{[^}]*XInclude\]?\}include")
 _MOST_REFERENCES = 20
-# Some 16 GB. An HDF5 file of a few bytes can claim any size.
+# Larger data sets, over some 16 GB, are refused. An HDF5 file of a few bytes can claim any size.
 _MOST_VALUES = 2**31
 _TYPES = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
 

@@ -11,7 +11,7 @@ from .strips import Strip
 
 # Cells of lower quality are slivers, by dimension.
 _SLIVER = {2: 0.25, 3: 0.02}
-# Of a strip's thickness. A shorter edge can collapse without bending the strip's face.
+# An edge shorter than this share of a strip's thickness can collapse without bending its face.
 _SHORT = 0.35
 
 

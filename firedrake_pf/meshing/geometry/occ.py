@@ -17,9 +17,9 @@ from .layout import CELLS_PER_RADIUS, GRADING, Layout
 from .outlines import Figure, Polygon
 from .strips import Strip
 
-# With more, netgen refines at the short ends of the strips.
+# With more segments per edge, netgen refines at the short ends of the strips.
 _SEGMENTS_PER_EDGE = 0.3
-# Facets on curved faces lose a little of the volume, but no more than this leaves.
+# Facets on curved faces lose a little volume. A mesh that fills less than this share lacks a part.
 _LEAST_FILLED = 0.9
 
 

@@ -11,7 +11,7 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import dyad, unit
 from firedrake_pf.meshing.base.surfaces import Surface
 
-# Of the body. The geometry kernel places nodes within a few times its own tolerance of 1e-7.
+# A node within this share of the body's size is on a surface. The kernel's own tolerance is 1e-7.
 ON_SURFACE = 5e-7
 
 
@@ -23,7 +23,7 @@ class Side:
     ends: NDArray | None = None
 
     def holds(self, points: NDArray) -> NDArray:
-        """At unit scale."""
+        """Flag the points that lie on the side, with the body scaled to unit size."""
         if self.ends is None:
             return np.abs(self.surface.distance(points)) < ON_SURFACE
         return _distance_from_segment(points[..., :2], *self.ends) < ON_SURFACE
@@ -68,7 +68,7 @@ class Polygon:
         return self.corners if turning > 0 else self.corners[::-1]
 
     def distance(self, points: NDArray) -> NDArray:
-        """From the outline, negative inside."""
+        """Return the distance from the outline, which is negative inside."""
         flat = points[..., :2]
         away = np.min([_distance_from_segment(flat, *ends) for ends in self.edges], axis=0)
         outline = Path(np.vstack([self.corners, self.corners[:1]]), closed=True)

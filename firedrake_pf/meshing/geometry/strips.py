@@ -18,13 +18,13 @@ _LAYER = 0.87  # The height of an equilateral triangle with edges of length 1.
 _CORNER = np.cos(np.radians(30))
 # At a sharper bend a mitre would be a long spike.
 _HAIRPIN = np.cos(np.radians(120))
-# Lengths from here on are in cells. netgen honours a size only near its point, so they are dense.
+# Lengths below are in cells. Size samples are dense, as netgen honours each only near its point.
 SAMPLE_SPACING = 0.7
 # Shorter segments would force small cells, so their curve is redrawn.
 _SHORTEST_SEGMENT = 0.7
 # A rim or a corner this near to the boundary would leave slivers between them.
 _NEAR_RIM, _NEAR_CORNER = 0.25, 0.3
-# A band is lengthened in quarters of a cell, this many at most, until it is this far outside.
+# A band grows by up to _MOST_QUARTERS quarters of a cell, until it ends _CLEAR outside the body.
 _MOST_QUARTERS, _CLEAR = 25, 0.02
 # An edge runs along the boundary if a cell's move outwards takes it this much nearer.
 _LEAST_APPROACH = 0.3

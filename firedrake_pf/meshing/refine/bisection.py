@@ -110,7 +110,7 @@ class Bisection:
         return touched
 
     def _agree_on(self, named_edges: NDArray) -> tuple[NDArray, NDArray]:
-        """Of all ranks' cut edges, those whose ends are both here, and their middles' names."""
+        """Gather all ranks' split edges. Return those with both ends here, and midpoint names."""
         if self.comm.size == 1:
             return named_edges, np.zeros(0, dtype=int)
         edges = np.unique(np.vstack(self.comm.allgather(np.sort(named_edges, axis=1))), axis=0)

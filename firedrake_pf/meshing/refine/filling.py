@@ -19,9 +19,9 @@ Sizes = Callable[[NDArray], NDArray]
 
 # A scatter serves sizes up to this many times its spacing. Then a wider one takes over.
 _RANGE = 16
-# In units of the size. A point nearer than this to a node or a wall would make a sliver.
+# A point within this many cell sizes of a node or a wall would make a sliver.
 _CLEARANCE = 0.6
-# A longer wall is halved, and a larger cell of the finest size is a gap that those points left.
+# Above this many cell sizes, a wall is halved, and a cell among the finest is a gap to be filled.
 _TOO_LARGE = math.sqrt(2) + 1e-3
 
 

@@ -14,7 +14,7 @@ from .bisection import Bisection
 from .refinement import own_part, rebuilt, true_surfaces
 from .snapping import snap_to_surfaces
 
-# Of a cell: a node this near to a point stands for it, as one nearer would leave a sliver.
+# A node within this share of a cell from a point stands for it, as a new one would leave a sliver.
 NEAR_ENOUGH = 1e-3
 
 

@@ -32,7 +32,7 @@ from .transfer import FieldTransfer
 
 # The cells are shared out anew once a rank has this many times the mean.
 _IMBALANCE = 1.2
-# Of an edge. Further from its middle, a node would make slivers.
+# A new node lies at most this share of its edge from the middle. Further off, it makes slivers.
 _OFF_MIDDLE = 0.15
 
 

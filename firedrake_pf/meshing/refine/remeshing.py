@@ -25,9 +25,9 @@ from .refinement import mesh_like
 from .scatter import Tips
 from .transfer import FieldTransfer, Parents, Transfer
 
-# Of the body: a node this near to a line is on it.
+# A node within this share of the body's size from a line is on it.
 _ON_LINE = 1e-9
-# Of the finest size. Among larger cells, refinement adds nearly all the nodes that a crack meets.
+# Only nodes spaced under this many finest sizes are shaken. Elsewhere refinement adds most nodes.
 _IN_ROWS = 3
 # netgen misses the size that it is asked for by up to this factor.
 _SIMILAR = 1.5

@@ -16,9 +16,9 @@ from firedrake_pf.meshing.base.simplices import UNIT_VOLUME
 
 # The side of the square that repeats, in units of the spacing.
 PERIOD = 48
-# Points push their neighbours out to this many spacings, so often. With more they would form rows.
+# Points repel their neighbours out to _REACH spacings, _PUSHES times. More pushes would form rows.
 _REACH, _PUSHES = 1.25, 25
-# In spacings. The cells this near to a tip decide at what load it starts to grow.
+# The cells within this many spacings of a tip decide at what load it starts to grow.
 AROUND_TIP = 6
 
 

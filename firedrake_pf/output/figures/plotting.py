@@ -21,7 +21,7 @@ from firedrake_pf.output.picture import Picture, snapshot
 __all__ = ["Picture", "draw", "load_curve", "outline", "snapshot"]
 
 _INK = "0.15"
-# The cosine of 35°. The facets of a coarse round surface meet at less.
+# An edge is sharp if its facets meet at over 35°, of this cosine. A coarse round surface has less.
 _SHARP = 0.82
 # The edges that an iso-surface cuts, in order round it, when the first k corners lie above it.
 _CUT_EDGES = {

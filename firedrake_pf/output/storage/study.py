@@ -27,7 +27,7 @@ _MOST_DIFFERENCES = 4
 _ABSENT = "unset"
 # The model of a run whose record does not name these keys.
 _UNRECORDED = {"orientation": "energy", "mesh_correction": False}
-# Zero, and both signs at the sizes of any units. They are part of the stored digests.
+# Formulas are sampled at these loads, which suit any units. They are part of the stored digests.
 _SAMPLE_LOADS = (0.0, 3.7e-5, -3.7e-3, 0.37, 37.0)
 
 

@@ -131,7 +131,7 @@ class _Model:
                 raise constraint_error(what)
 
     def _thickness(self, card: Card, home: str) -> set[float]:
-        """Of a section of a 2D body. Bars and skins that have a section are refused."""
+        """Return a 2D body's thickness from a section. Sections on bars and skins are refused."""
         name, dim = card.options.get("elset", ""), self.skin.dim
         members = self._deck.named(self._deck.scopes[home], "elset", name) or []
         blocks = self.elements("elset", members, home)

@@ -31,7 +31,7 @@ SECTIONS = _words(
     "solid section, shell section, shell general section, membrane section, beam section, "
     "beam general section"
 )
-# These are looked at for the parameters named here. Their others change no mesh.
+# These keywords are read only for the parameters named here. Their others do not change the mesh.
 INSPECTED = {
     "userelement": _words("type, nodes"),
     "contactpair": _words("tied"),
@@ -39,13 +39,13 @@ INSPECTED = {
     **dict.fromkeys(SECTIONS, ("elset",)),
     **dict.fromkeys(_words("step, end step, end part, end assembly, end instance, system"), ()),
 }
-# These join nodes, or add or take away material. The solver would treat another body.
+# These keywords join nodes, or add or remove material. Ignoring them would give another body.
 CONSTRAINTS = _words(
     "tie, equation, mpc, coupling, kinematic coupling, distributing coupling, embedded element, "
     "shell to solid coupling, fastener, contact, cyclic symmetry model, periodic media, "
     "pre-tension section, rebar, rebar layer, model change"
 )
-# The case file has its own materials, supports and loads. So has every step, whatever it holds.
+# The case file replaces these materials, supports and loads, and whatever a step holds.
 HARMLESS = _words(
     "heading, preprint, restart, parameter, parameter dependence, physical constants, amplitude, "
     "time points, filter, distribution, distribution table, orientation, transform, normal, "
