@@ -140,8 +140,7 @@ def cure() -> None:
 def factors() -> None:
     """Whole runs with the package's factorisation, and with each library's in its place."""
     for study in ("shear-default", "notched", "slab"):
-        measure(study, "start", "")
-        ours = measure(study, "default", "")
+        ours = [measure(study, "default", "") for _ in range(2)][-1]  # The first compiles.
         print(f"\n{study}: {ours['seconds']:.1f} s and {ours['alternations']} alternations")
         for library, kind in LIBRARIES.items():
             flags = [f"pc_type {kind}", f"pc_factor_mat_solver_type {library}"]

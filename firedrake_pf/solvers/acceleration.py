@@ -38,7 +38,7 @@ _BALANCED_ENOUGH = 0.25
 _NEAR = 50
 
 
-class Sweep(NamedTuple):
+class Iterate(NamedTuple):
     """The result of one alternation: the s that it began with, the largest change in s, whether
     u and s each reached their minimum, and whether the normals still turn."""
 
@@ -74,16 +74,16 @@ class Extrapolation(ABC):
         self._fallback: _Fallback | None = None
 
     @abstractmethod
-    def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+    def extrapolate(self, iterate: Iterate, bounds: tuple[NDArray, NDArray]) -> None:
         """Move the state ahead within the bounds of s, if there is a good guess."""
 
-    def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
+    def judge(self, alternate: Callable[[], Iterate]) -> Iterate | None:
         """Run one alternation. If it fails or ends worse, undo the extrapolation; return None."""
         if self._fallback is None:
-            return sweep()
+            return alternate()
         fallback, self._fallback = self._fallback, None
         with suppress(ConvergenceError):
-            result = sweep()
+            result = alternate()
             if self._merit(result.before) <= fallback.merit:
                 return result
         self._state.load(fallback.values)
@@ -92,8 +92,8 @@ class Extrapolation(ABC):
         self.restart()
         return None
 
-    def _fallback_after(self, sweep: Sweep) -> _Fallback:
-        merit = self._merit(sweep.before)
+    def _fallback_after(self, iterate: Iterate) -> _Fallback:
+        merit = self._merit(iterate.before)
         margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
         load = self._loader.aim.load if self._loader else math.nan
         # An alternation changes no cut, so the cuts need not be saved.
@@ -113,20 +113,21 @@ class TrustRegion(Extrapolation):
         self._newton, self._tolerance, self._radius = newton, tolerance, _FIRST_RADIUS
         self._move: Move | None = None
 
-    def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
-        if self._radius < sweep.change:  # An alternation goes further, so widen the radius instead.
+    def extrapolate(self, iterate: Iterate, bounds: tuple[NDArray, NDArray]) -> None:
+        # If a plain alternation goes further than the radius allows, only widen the radius.
+        if self._radius < iterate.change:
             self._radius = min(2 * self._radius, _LARGEST_RADIUS)
             return
-        fallback = self._fallback_after(sweep)
+        fallback = self._fallback_after(iterate)
         if move := self._newton.move(self._radius, bounds):
             self._fallback, self._move = fallback, move
             self.enough = _BALANCED_ENOUGH * move.residual
             self.is_near = (
-                not (move.limited or sweep.turned) and move.size < _NEAR * self._tolerance
+                not (move.limited or iterate.turned) and move.size < _NEAR * self._tolerance
             )
 
-    def judge(self, sweep: Callable[[], Sweep]) -> Sweep | None:
-        result, move = super().judge(sweep), self._move
+    def judge(self, alternate: Callable[[], Iterate]) -> Iterate | None:
+        result, move = super().judge(alternate), self._move
         self._move, self.enough, self.is_near = None, 0.0, False
         if move is None:
             return result
@@ -148,11 +149,11 @@ class Momentum(Extrapolation):
         super().restart()
         self._mixing, self._streak = Mixing(self._state.comm), 0
 
-    def extrapolate(self, sweep: Sweep, bounds: tuple[NDArray, NDArray]) -> None:
+    def extrapolate(self, iterate: Iterate, bounds: tuple[NDArray, NDArray]) -> None:
         state = self._state
-        guess = self._guess(sweep.before, state.s.dat.data_ro.copy())
+        guess = self._guess(iterate.before, state.s.dat.data_ro.copy())
         if guess is not None:
-            self._fallback = self._fallback_after(sweep)
+            self._fallback = self._fallback_after(iterate)
             # This is only a starting point: accepted damage always comes from the bounded solver.
             state.s.dat.data_wo[:] = np.clip(guess, *bounds)
 

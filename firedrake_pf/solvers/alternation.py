@@ -16,7 +16,7 @@ from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 from firedrake_pf.supports.conditions import Supports
 
-from .acceleration import Extrapolation, Momentum, Sweep, TrustRegion
+from .acceleration import Extrapolation, Iterate, Momentum, TrustRegion
 from .contact import CoulombSolver
 from .control import Control
 from .damage import DamageSolver
@@ -100,24 +100,25 @@ class Alternation:
         for count in range(settings.max_alternations):
             exact = settled or extrapolation.is_near or not settings.accelerate
             slack = (0.0, 0.0) if exact else (_INEXACT_REDUCTION, extrapolation.enough)
-            if (sweep := extrapolation.judge(partial(self._sweep, control, *slack))) is None:
+            iterate = extrapolation.judge(partial(self._alternate_once, control, *slack))
+            if iterate is None:
                 continue
             yield
-            change, recut = sweep.change, cuts is not None and cuts.update()
+            change, recut = iterate.change, cuts is not None and cuts.update()
             # The next two rules act at once, or the crack would depend on the length of the step.
             dropped = self.profile is not None and self.profile.drop_at_tips()
             broke = control is None and break_cut_nodes(self.state, self.fracture)
-            changed = recut or dropped or broke or sweep.turned
+            changed = recut or dropped or broke or iterate.turned
             settled = change < settings.tolerance and not changed
-            slipped = self._update_friction(control, settled and sweep.balanced, count)
+            slipped = self._update_friction(control, settled and iterate.balanced, count)
             if settled and cuts and cuts.square_once(old):
                 settled = False
                 extrapolation.restart()
-            elif settled and sweep.balanced and not slipped:
+            elif settled and iterate.balanced and not slipped:
                 self.displacement.solve()
                 return
             elif not settled and settings.accelerate:
-                extrapolation.extrapolate(sweep, self.damage.bounds())
+                extrapolation.extrapolate(iterate, self.damage.bounds())
         raise ConvergenceError(
             f"the crack had not settled after max_alternations = {settings.max_alternations}; "
             f"the last one changed |d| by {change:.1e}"
@@ -132,7 +133,7 @@ class Alternation:
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Momentum(self.energy, control.loader if control else None)
 
-    def _sweep(self, control: Control | None, reduction: float, enough: float) -> Sweep:
+    def _alternate_once(self, control: Control | None, reduction: float, enough: float) -> Iterate:
         before = self.state.s.dat.data_ro.copy()
         if control:
             balanced = control.balance(reduction)
@@ -141,7 +142,7 @@ class Alternation:
         turned = self._turn_normals()
         minimal = control.damage() if control else self.damage.solve()
         change = self.damage.change(before)
-        return Sweep(before, change, balanced and minimal, turned)
+        return Iterate(before, change, balanced and minimal, turned)
 
     def _update_friction(
         self, control: Control | None, thoroughly: bool, alternations: int = 0

@@ -41,8 +41,8 @@ _COST_OF_RENEWAL, _COST_OF_OWN_IN_2D = 25, 12
 _DRIFT, _BEYOND_BROKEN = 0.1, 1.05
 # `Tangent.shift` lies between these, in shear moduli: from negligible to stiffer than intact.
 _FIRST_SHIFT, _LAST_SHIFT = 1e-5, 10.0
-# The shift rises by these factors after a step shortened below _DEEP_CUT, and after a failed one.
-_DEEP_CUT, _RISE_AFTER_CUT, _RISE_AFTER_FAILURE = 0.2, 4, 10
+# The shift rises by these factors after a step shortened below _SHORT_STEP, and after a failed one.
+_SHORT_STEP, _RISE_AFTER_SHORT_STEP, _RISE_AFTER_FAILURE = 0.2, 4, 10
 # A full step divides the shift by this. It is less than the rises, or the shift would oscillate.
 _FALL = 3
 
@@ -147,8 +147,8 @@ class Tangent:
 
     def adapt(self, step_length: float) -> None:
         """Raise the shift after a much shortened Newton step, and lower it after a full one."""
-        if step_length < _DEEP_CUT:
-            self.shift = min(max(_RISE_AFTER_CUT * self.shift, _FIRST_SHIFT), _LAST_SHIFT)
+        if step_length < _SHORT_STEP:
+            self.shift = min(max(_RISE_AFTER_SHORT_STEP * self.shift, _FIRST_SHIFT), _LAST_SHIFT)
         elif step_length == 1:
             self.shift = self.shift / _FALL if self.shift > _FIRST_SHIFT else 0.0
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.fields.state import State
 
-_BROKEN = 0.8
+_IN_CRACK = 0.8
 # A node is a tip if the centroid of the crack's nodes within _AROUND ε lies over _BEHIND ε from it.
 _AROUND, _BEHIND = 3.0, 1.1
 # A tip is expected to run on for this many times as far as it has come in the step.
@@ -18,7 +18,7 @@ _FURTHEST = {2: 10, 3: 2}
 def points_ahead(state: State, s_before: NDArray, length: float) -> NDArray:
     """Return points ε apart, straight ahead of the tips that ran in this step, on all ranks."""
     now, before = (
-        np.concatenate(state.comm.allgather(state.cells.owned_points[s > _BROKEN]))
+        np.concatenate(state.comm.allgather(state.cells.owned_points[s > _IN_CRACK]))
         for s in (state.s.dat.data_ro, s_before)
     )
     # If there was no crack before the step, this distance is infinite.

@@ -41,7 +41,7 @@ class Stepper:
         # The last step's dissipated share of the elastic energy, over its share of the load.
         self._rate = 0.0
         self.load, self.leg = loading.path[0], 0
-        self._size, self._just_cut = math.inf, False
+        self._size, self._just_halved = math.inf, False
         self._skip_finished_legs()
 
     @property
@@ -99,11 +99,11 @@ class Stepper:
         """Move to the target. True if it is a turning point."""
         rate = max(dissipated, 0.0) * self._scale / self._length
         size, smallest, leg = min(self._size, self._largest), self._smallest, self.leg
-        if size < smallest or (excess < _ROOMY and not self._just_cut):
+        if size < smallest or (excess < _ROOMY and not self._just_halved):
             size *= 2
         elif excess > _TIGHT:
             size = max(size / 2, smallest)
-        self.load, self._just_cut = self.target, False
+        self.load, self._just_halved = self.target, False
         self._skip_finished_legs()
         self._size, self._rate = (size, rate) if self.leg == leg else (math.inf, 0.0)
         return self.leg != leg
@@ -113,7 +113,7 @@ class Stepper:
         floor = self._smallest * (_RESERVE if failed else 1)
         if self._length <= floor * (1 + 1e-6):
             return False
-        self._size, self._just_cut = max(self._length / 2, floor), True
+        self._size, self._just_halved = max(self._length / 2, floor), True
         return True
 
     def save(self) -> dict[str, Any]:
@@ -139,7 +139,7 @@ class Stepper:
                 f"the load path {list(path)} does not continue the one already travelled, "
                 f"{travelled}. Keep that part, and add to its end."
             )
-        self.load, self.leg, self._just_cut = load, leg, False
+        self.load, self.leg, self._just_halved = load, leg, False
         self._size, self._rate = saved["step_size"] or math.inf, saved.get("rate", 0.0)
         self._skip_finished_legs()
 
