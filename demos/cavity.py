@@ -11,7 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import firedrake_pf as pf
+from firedrake_pf import cli
 
+cli.start()  # Optional. It starts Firedrake as the command line does, which saves a second.
 parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
 parser.add_argument("--out", type=Path, default=Path("results/cavity"))
 parser.add_argument("--paper", action="store_true", help="use the paper's own model")

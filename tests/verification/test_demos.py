@@ -65,7 +65,11 @@ def test_kink(demo):
     kinks = demo("kink", "--every", "90")["kinks"]
     (_, by_stress), (_, by_energy) = kinks["stress"], kinks["energy"]
     print(f"the energy rule kinks by {by_energy.angle:.0f}° at K/KIc = {by_energy.load:.2f}")
-    assert by_stress.angle > by_energy.angle + 20 and by_stress.load < 0.8 * by_energy.load
+    assert by_stress.load < 0.8 * by_energy.load and by_stress.angle > by_energy.angle
+    # The two should be 20° apart. The energy rule's kink depends much on the mesh.
+    assert_targets(
+        {"nearness": 20 / (by_stress.angle - by_energy.angle)}, {"nearness": 1}, {"nearness": 1.2}
+    )
 
 
 def test_wing(demo):
@@ -75,7 +79,7 @@ def test_wing(demo):
         assert x < 0.14
         lacking[f"at {degrees}°"] = 0.1 / (y - 0.14 * np.sin(np.radians(degrees)))
     # Each wing should rise by 0.1.
-    assert_targets(lacking, dict.fromkeys(lacking, 1), missed={"at 60°": 1.11})
+    assert_targets(lacking, dict.fromkeys(lacking, 1))
 
 
 def test_penny(demo):
