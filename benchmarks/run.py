@@ -157,7 +157,7 @@ def factors() -> None:
 
 
 def plain() -> None:
-    for study in ("shear-default", "slab"):
+    for study in ("shear-default", "notched"):
         fast, slow = ([measure(study, v, "") for _ in range(2)][-1] for v in ("default", "plain"))
         print(
             f"\n{study}: with fast = false it takes {slow['seconds'] / fast['seconds']:.1f}× as "

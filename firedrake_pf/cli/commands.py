@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from firedrake import COMM_WORLD, PETSc
 from tqdm import tqdm
 
+from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.case import building
 from firedrake_pf.convergence import converge
 from firedrake_pf.core.checks import finite, suggestion
@@ -75,7 +76,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     simulation = building.load_case(arguments.case)
-    _say(f"{arguments.case} is valid.\n{specimen.summarise(simulation)}")
+    with engine_for(simulation.settings.fast, COMM_WORLD):
+        _say(f"{arguments.case} is valid.\n{specimen.summarise(simulation)}")
     path = (arguments.out or arguments.case.parent) / f"{arguments.case.stem}_check.png"
     try:
         specimen.draw(simulation, path)

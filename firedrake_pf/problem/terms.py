@@ -11,14 +11,9 @@ class Term(ABC):
     its parameters, and nothing that belongs to a mesh. docs/python.md lists the fields.
     """
 
-    @property
-    def name(self) -> str:
-        """The label of the term's columns and stored fields; by default the class's name."""
-        return vars(self).get("name", type(self).__name__.lower())
-
-    @name.setter
-    def name(self, name: str) -> None:
-        vars(self)["name"] = name
+    def __getattr__(self, key: str) -> Any:
+        """Unless it is set, the term's `name` is that of its class, in lower case."""
+        return type(self).__name__.lower() if key == "name" else object.__getattribute__(self, key)
 
     @abstractmethod
     def energy(self, fields: Any) -> Any:

@@ -13,7 +13,7 @@ EXACT = ("[load]", "[solver]\naccelerate = false\n\n[load]")
 UNIMPORTABLE = f"sys.modules['{FAST}'] = None"
 BREAKAGES = {
     "unimportable": UNIMPORTABLE,
-    "internals": "import firedrake, pyop2.global_kernel as k; del k.compile_global_kernel",
+    "internals": "import firedrake, pyop2.caching as c; del c.memory_and_disk_cache",
     "compiler": f"import {FAST}.native.library as l; l._FLAGS += ('-fno-such-flag',)",
     "numbers": f"import {FAST}.internals as i; i.storage = lambda f: f.dat.data_ro.copy()",
 }
@@ -81,6 +81,7 @@ def test_with_exact_solves_the_engines_agree_closely(name, ranks, tmp_path):
     edits = [*VARIANTS[name], EXACT]
     assert main("run", case(tmp_path, *edits), "--out", tmp_path / "fast") == 0
     plain = case(tmp_path, *edits, ("[solver]", "[solver]\nfast = false"))
-    run_with(UNIMPORTABLE, plain, "--out", tmp_path / "plain", ranks=ranks)
+    warnings = run_with(UNIMPORTABLE, plain, "--out", tmp_path / "plain", ranks=ranks)
+    assert not any("speed-up" in warning for warning in warnings)
     assert np.ptp(history(tmp_path / "plain")["crack_size"]) > 0.04
     assert_same_history(tmp_path / "plain", tmp_path / "fast", 1e-3)
