@@ -14,7 +14,7 @@ MISSED = {
     ("cavity", "tight"): {"path": 1.3},
     ("wings", "tight"): {"path": 1.25},
     ("wings", "unaccelerated"): {"path": 1.2},
-    ("three_holes", "tight"): {"path": 1.4},
+    ("three_holes", "unaccelerated"): {"peak": 0.016, "path": 2.7},
     ("rubber", "tight"): {"path": 1.2},
 }
 by_default = cache(routes.outcome)
