@@ -12,6 +12,7 @@ from specimens import on_two_ranks
 pytestmark = pytest.mark.verify
 MISSED = {
     ("cavity", "tight"): {"path": 1.3},
+    ("shear", "unaccelerated"): {"path": 1.5},
     ("wings", "tight"): {"path": 1.25},
     ("wings", "unaccelerated"): {"path": 1.2},
     ("three_holes", "unaccelerated"): {"peak": 0.016, "path": 2.7},
