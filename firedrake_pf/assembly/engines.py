@@ -34,7 +34,8 @@ def engine_for(fast: bool, comm: MPI.Comm) -> Iterator[None]:
 
 def _best(comm: MPI.Comm) -> Any:
     if fault := max(comm.allgather(_fault())):
-        _warn_once(fault)
+        # Each rank may evaluate a material by itself, but only one should warn.
+        _warn_once(fault, (MPI.COMM_WORLD if comm == MPI.COMM_SELF else comm).rank == 0)
         return plain
     return importlib.import_module(_FAST)
 
@@ -49,10 +50,11 @@ def _fault() -> str:
 
 
 @cache
-def _warn_once(fault: str) -> None:
-    warn(
-        MPI.COMM_WORLD,
+def _warn_once(fault: str, on_this_rank: bool) -> None:
+    message = (
         f"the speed-up does not work with this Firedrake or C compiler ({fault}). Plain Firedrake "
         "takes its place, which is slower but as accurate. Set fast = false in [solver] to choose "
-        "that without this warning.",
+        "that without this warning."
     )
+    if on_this_rank:
+        warn(MPI.COMM_SELF, message)

@@ -35,7 +35,10 @@ class Fields:
 
     def kept(self, name: str, shape: tuple[int, ...] = (), per_cell: bool = False) -> Any:
         """A function that starts at zero, and outlasts steps, refinement and checkpoints."""
-        return self._state.keep(f"term_{self._name}_{name}", tuple(shape), per_cell)
+        field = self._state.keep(f"term_{self._name}_{name}", tuple(shape), per_cell)
+        if (field.ufl_shape, field.ufl_element().degree() == 0) != (tuple(shape), per_cell):
+            raise InputError(f"term {self._name!r} must give {name!r} one shape and per_cell.")
+        return field
 
 
 def _ids(find: Any, tags: Any) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import permutations
 from typing import Any
 
 from firedrake_pf.core.errors import InputError
@@ -53,8 +54,11 @@ class Problem:
         names = [term.name for term in self.terms]
         if not all(isinstance(name, str) and name.isidentifier() for name in names):
             raise InputError(f"a term's name must be a word of letters, digits and _, not {names}.")
-        if len({name.casefold() for name in names}) < len(names):
-            raise InputError("two terms have the same name: set the name of one.")
+        # Each name, with an underscore, starts the names of a term's columns and fields.
+        if any(
+            f"{a}_".casefold().startswith(f"{b}_".casefold()) for a, b in permutations(names, 2)
+        ):
+            raise InputError("two terms have the same name, or the same first word: rename one.")
         materials = (
             self.material.values() if isinstance(self.material, Mapping) else [self.material]
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -204,5 +205,6 @@ class Alternation:
         return unresolved
 
     def used_options(self) -> set[str]:
-        solvers = (self.displacement, self.damage, self.normal, self.profile, self._newton)
+        solvers: list[Any] = [self.displacement, self.damage, self.normal, self.profile]
+        solvers += [self._newton, self.energy.pressures and self.displacement.tangent]
         return {key for solver in solvers if solver for key in solver.options.used}

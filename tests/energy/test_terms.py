@@ -136,9 +136,11 @@ def test_a_term_in_the_damage_moves_it_to_its_closed_form():
 class Ratchet(pf.Term):
     """Springs on the top, whose ends follow it upwards and never come back."""
 
+    stiffness = 100
+
     def energy(self, fields):
         lag = ufl.min_value(fields.u[1] - fields.kept("highest"), 0)
-        return 50 * lag**2 * fields.ds("top")
+        return self.stiffness / 2 * lag**2 * fields.ds("top")
 
     def commit(self, fields):
         highest = fields.kept("highest")
@@ -148,11 +150,11 @@ class Ratchet(pf.Term):
         return {"height": fields.kept("highest") * fields.ds("top")}
 
 
-def test_a_terms_state_outlasts_refinement_and_resuming(tmp_path):
+def test_a_terms_state_outlasts_refinement_and_resuming(tmp_path, monkeypatch):
     problem = replace(cracked_square(0.2), terms=[Ratchet()])
     folder = problem.mesh.comm.bcast(tmp_path)
 
-    def record(path, problem=problem):
+    def record(path):
         simulation = pf.Simulation(problem, pf.Loading(path, min_step=0.004, max_step=0.004))
         return list(pf.record(simulation, folder, resume=True, quiet=True))
 
@@ -161,8 +163,9 @@ def test_a_terms_state_outlasts_refinement_and_resuming(tmp_path):
     assert last.reactions["top"][1] == pytest.approx(-100 * 0.004, rel=0.01)
     heights = history(folder)["term_ratchet_height"]
     np.testing.assert_allclose(heights, [0, 0, 0.004, 0.008, 0.012, 0.016], atol=1e-12)
+    monkeypatch.setattr(Ratchet, "stiffness", 99)
     with pytest.raises(pf.InputError, match="different study: terms"):
-        record([0, 0.016, 0], replace(problem, terms=[Ratchet(), Foundation(1.0)]))
+        record([0, 0.016, 0])
 
 
 def test_a_soft_machine_breaks_a_plate_and_then_holds_its_half():
@@ -200,6 +203,7 @@ class Forgetful(Foundation):
         (lambda: [Foundation(1.0, "botom")], "bottom"),
         (lambda: [Foundation(1.0), Foundation(2.0)], "same name"),
         (lambda: [lambda fields: 0], "list of Term"),
+        (lambda: [Written(lambda f: f.kept("a") * f.kept("a", (2,))[0] * f.dx())], "one shape"),
         (lambda: [Forgetful(1.0)], "only its commit"),
     ],
 )

@@ -1,6 +1,7 @@
 """PETSc options reach their solvers, and none is ignored in silence."""
 
 import re
+from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
@@ -112,6 +113,12 @@ def test_the_command_line_overrides_the_settings():
     finally:
         del PETSc.Options()["u_pc_type"]
     assert simulation._body.solver.displacement.ksp.pc.getType() == "lu"
+
+
+def test_an_option_of_the_pressure_field_counts_as_used():
+    problem = replace(cracked_square(0.2, frozen=True), material=pf.NeoHookean(mu=1.0, lmbda=999))
+    simulation = run(problem, ONE_STEP, petsc_options={"u_mixed_pc_type": "lu"})[0]
+    assert simulation.unused_options() == []
 
 
 def test_an_unused_option_is_reported():

@@ -58,8 +58,8 @@ def plain(value: Any, mesh: Any = None) -> Any:
         place = {"on": plain(value.on)} if value.on else {"points": plain(value.points)}
         return place | {"width": value.width}
     if isinstance(value, Term):
-        known = {k: v for k, v in vars(value).items() if _is_parameter(v) and k[0] != "_"}
-        return plain(known | {"name": value.name})
+        public = {key: getattr(value, key) for key in ("name", *dir(value)) if key[0] != "_"}
+        return plain({key: item for key, item in public.items() if _is_parameter(item)})
     if isinstance(value, fd.Constant) and mesh is None:
         return value.values().tolist()
     if is_dataclass(value):
