@@ -89,11 +89,14 @@ def solved(simulation, column):
     }
 
 
-def assert_alike(one, other, missed):
+def differences(one, other):
     assert len(one["path"]) and len(other["path"])
     figures = {key: one[key] / other[key] - 1 for key in ("peak", "surface")}
-    figures["path"] = path_distance(one["path"], other["path"])
-    assert_targets(figures, {"peak": 0.01, "surface": 0.02, "path": 1}, missed)
+    return figures | {"path": path_distance(one["path"], other["path"])}
+
+
+def assert_alike(one, other, missed):
+    assert_targets(differences(one, other), {"peak": 0.01, "surface": 0.02, "path": 1}, missed)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,11 @@ def test_so_it_does_in_the_papers_cyclic_shear():
     default, tight = (measure.whole_run("shear", variant, "") for variant in ("default", "tight"))
     for found in (default, tight):
         found["path"] = np.array(found["crack"]) / found["length"]
-    routes.assert_alike(default, tight, {"surface": 0.05, "path": 3})
+    figures = routes.differences(default, tight)
+    assert abs(figures["surface"]) < 0.05
+    # Round-off decides whether the surface energy misses its 2% too, so the two count as one miss.
+    figures["worse"] = max(abs(figures["surface"]) / 0.02, figures["path"])
+    assert_targets(figures, {"peak": 0.01, "worse": 1}, {"worse": 3})
 
 
 @pytest.mark.parametrize("seed", [11, 12, 13, 14])
