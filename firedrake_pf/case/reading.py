@@ -52,8 +52,8 @@ def parse(text: str) -> dict[str, Any]:
     except (RecursionError, ValueError):
         raise InputError("it nests too deeply or holds an endless number. Correct it.") from None
     # Comments may be in any code page, but which one a name is in could only be guessed.
-    if name := re.search(f"[^']*{_UNREADABLE}[^']*", repr(tables)):
-        raise InputError(f"the text {name[0]!r} is in an unknown encoding. Save the file as UTF-8.")
+    if name := next((part for part in repr(tables).split("'") if _UNREADABLE in part), None):
+        raise InputError(f"the text {name!r} is in an unknown encoding. Save the file as UTF-8.")
     return tables
 
 
