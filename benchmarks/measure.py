@@ -18,11 +18,13 @@ with suppress(ImportError):
         start()
 
 # isort: split
+import inputs
 import numpy as np
 import studies
 from mpi4py import MPI
 
 import firedrake_pf as pf
+from firedrake_pf.case import load_case
 
 FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
 
@@ -85,6 +87,18 @@ def first_step(dim: str) -> dict[str, Any]:
     return {}
 
 
+def large_input(kind: str, count: str) -> dict[str, Any]:
+    """Processor time from the case file to the end of step 2, with its record and figures."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "case.toml").write_text(inputs.case_text(kind, int(count)))
+        start = time.process_time()
+        simulation = load_case(Path(folder, "case.toml"))
+        steps = pf.record(simulation, Path(folder, "results"), quiet=True)
+        cells = next(step for step in steps if step.step == 2).cells
+        steps.close()
+    return {"cells": cells, "processor": time.process_time() - start}
+
+
 class _Enough(Exception):
     pass
 
@@ -119,6 +133,8 @@ if __name__ == "__main__":
     file, kind, *words = sys.argv[1:]
     if kind == "first":
         results = first_step(words[0])
+    elif kind == "input":
+        results = large_input(*words)
     else:
         results = growing_block(*words[:2]) if kind == "block" else whole_run(kind, *words[:2])
     if MPI.COMM_WORLD.rank == 0:

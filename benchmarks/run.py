@@ -7,7 +7,8 @@ demo, with each model. first is a run with nothing compiled, to its first step. 
 runs the baseline, which is an earlier commit. cure runs beside the plain discretisation.
 
 These run only if named. factors puts each library's factorisation in place of the package's. plain
-runs with fast = false. scale is a 3D block of two sizes, on one rank and two.
+runs with fast = false. scale is a 3D block of two sizes, on one rank and two. inputs times
+the start of cases with two numbers of points, holes or the like.
 """
 
 import argparse
@@ -21,6 +22,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from inputs import SIZES
 from scipy.spatial.distance import directed_hausdorff
 
 HERE = Path(__file__).parent
@@ -31,7 +33,7 @@ BESIDE = {
     "shear-default": ["uniform"],
     "slab": [],
 }
-STUDIES = [*BESIDE, "cavity", "cure", "first", "factors", "plain", "scale"]
+STUDIES = [*BESIDE, "cavity", "cure", "first", "factors", "plain", "scale", "inputs"]
 RELEASE = "02ca74d"
 # The factorisations that PETSc offers. Its own is given its best ordering.
 LIBRARIES = {"petsc": "cholesky", "cholmod": "cholesky", "mumps": "cholesky", "umfpack": "lu"}
@@ -165,6 +167,18 @@ def plain() -> None:
         )
 
 
+def inputs() -> None:
+    print("\ninput       number  seconds    cells   number  seconds    cells  time ratio")
+    for kind, counts in SIZES.items():
+        measure("input", kind, 10)  # Only to compile.
+        runs = {count: measure("input", kind, count) for count in counts}
+        figures = "".join(
+            f"{n:9} {run['processor']:8.1f} {run['cells']:8}" for n, run in runs.items()
+        )
+        few, many = (run["processor"] for run in runs.values())
+        print(f"{kind:9}{figures} {many / few:11.1f}")
+
+
 def scale(largest: float) -> None:
     for ranks in (1, 2):  # Only to compile.
         measure("block", largest / 30, "start", ranks=ranks)
@@ -202,11 +216,11 @@ def main() -> int:
 
 def run_studies(options: dict[str, Any], baseline: Path | None) -> int:
     inaccurate = []
-    for study in options["studies"] or STUDIES[:-3]:
+    for study in options["studies"] or STUDIES[:-4]:
         if study in ("cavity", "first"):
             {"cavity": cavity, "first": first}[study](baseline)
-        elif study in ("cure", "factors", "plain"):
-            {"cure": cure, "factors": factors, "plain": plain}[study]()
+        elif study in ("cure", "factors", "plain", "inputs"):
+            {"cure": cure, "factors": factors, "plain": plain, "inputs": inputs}[study]()
         elif study == "scale":
             scale(options["unknowns"])
         elif not compare(

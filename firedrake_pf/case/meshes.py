@@ -13,6 +13,7 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.meshing.geometry.outlines import Polygon
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.settings import default_crack_size
+from firedrake_pf.problem.tracing import is_finely_drawn, thinned
 
 from . import tables
 from .tables import AXIS, NAMES, NUMBER, TABLE, TABLES, TEXT, TEXTS, VECTOR, VECTORS, WHOLE, Table
@@ -101,7 +102,8 @@ def through_thickness(values: Table, cracks: Sequence[Crack]) -> list[Crack]:
         if "extrude" not in values or crack.on or crack.dim == 3:
             found.append(crack)
             continue
-        for start, end in pairwise(crack.points):
+        line, size = crack.points, positive("crack_size", values["crack_size"])
+        for start, end in pairwise(thinned(line, size) if is_finely_drawn(line, size) else line):
             corners = [
                 [*start, 0],
                 [*end, 0],

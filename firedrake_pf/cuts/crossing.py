@@ -1,17 +1,20 @@
 """Finds the cells that an initial crack crosses. Its geometry tells how it cuts each."""
 
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
-from firedrake_pf.core.parallel import global_min, global_sum
+from firedrake_pf.core.neighbours import Balls, tree_of
+from firedrake_pf.core.parallel import global_min
 from firedrake_pf.core.tensors import dot, unit
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.fields.state import GIVEN, State
 from firedrake_pf.meshing.base.pieces import points_on
-from firedrake_pf.problem.cracks import Crack, Patch, nearest_patches
+from firedrake_pf.problem.cracks import Crack
+from firedrake_pf.problem.patches import Patch, Patches
 
 from .geometry import corners_above, cut_vectors
 
@@ -19,35 +22,39 @@ from .geometry import corners_above, cut_vectors
 _ON_THE_CRACK = 1e-6
 
 
-def break_cells(crack: Crack, state: State, record_cuts: bool) -> NDArray:
-    """Return flags for the owned nodes that `crack` breaks. With `record_cuts`, cut its cells."""
-    cells, points = state.cells, state.cells.owned_points
+def break_cells(cracks: Sequence[Crack], state: State, record_cuts: bool) -> Iterator[NDArray]:
+    """Yield flags for the owned nodes that each crack breaks. With `record_cuts`, cut its cells."""
+    if not cracks:
+        return
+    cells = state.cells
     margin = _ON_THE_CRACK * global_min(state.comm, cells.sizes)
-    if crack.on:
-        return _break_beside_facets(crack, state, margin, record_cuts)
-    patches = [_facing_outwards(patch, cells, margin) for patch in crack.patches]
-    crossings = [_crossing(patch, cells, margin) for patch in patches]
-    broken = fd.Function(cells.nodal_space)
-    for patch, (chosen, _, corners) in zip(patches, crossings, strict=True):
-        reached = np.zeros(cells.nodes.shape)
-        reached[chosen] = corners
-        broken.dat.data[:] += cells.sum_corners(reached)
+    near_cells, near_nodes = Balls.around(cells.points[cells.nodes]), Balls(cells.owned_points)
+    for crack in cracks:
+        if crack.on:
+            yield _break_beside_facets(crack, state, margin, record_cuts)
+            continue
+        search = Patches(crack.patches)
+        # A margin reaches furthest at the sharp corners of a polygon.
+        nearby = search.near(near_cells, 1000 * margin)
+        patches = _facing_outwards(crack.patches, nearby, cells, margin)
+        crossings = [_crossing(*pair, cells, margin) for pair in zip(patches, nearby, strict=True)]
+        chosen, above, corners = map(np.concatenate, zip(*crossings, strict=True))
+        broken = cells.sum_corners(1.0 * corners, chosen) > 0
         if crack.width is not None:
-            near = np.abs(patch.height(points)) <= crack.width / 2 + margin
-            broken.dat.data[:] += near & patch.covers(points, margin)
-    if crack.width is not None and state.dim == 2:
-        for kink in crack.points[1:-1]:
-            broken.dat.data[:] += np.linalg.norm(points - kink, axis=1) <= crack.width / 2
-    if record_cuts:
-        for patch, (chosen, above, corners) in zip(patches, crossings, strict=True):
-            whole = corners.any(1) & broken.dat.data_ro_with_halos[cells.nodes[chosen]].all(1)
-            chosen, above = chosen[whole], above[whole]
+            nearby = search.near(near_nodes, crack.width / 2 + 1000 * margin)
+            broken[_in_band(crack, crack.width / 2, nearby, cells.owned_points, margin)] = True
+        if record_cuts:
+            patch = np.arange(len(patches)).repeat([len(some) for some, _, _ in crossings])
+            whole = np.flatnonzero(cells.with_halos(broken)[cells.nodes[chosen]].all(1))
+            # A cell takes the normal of the last patch that crosses it.
+            rows = whole[::-1][np.unique(chosen[whole[::-1]], return_index=True)[1]]
+            search, chosen, above = Patches(patches), chosen[rows], above[rows]
             if len(patches) > 1:
                 # Near a kink, each patch's own plane would put some nodes on the other side.
                 nodes = cells.nodes[chosen]
-                above = _sides(patches, cells.points[nodes.ravel()], margin)[0].reshape(nodes.shape)
-            cut_given(state, chosen, above, np.tile(patch.normal, (len(chosen), 1)))
-    return broken.dat.data_ro > 0
+                above = _sides(search, cells.points[nodes.ravel()], margin)[0].reshape(nodes.shape)
+            cut_given(state, chosen, above, search.normals[patch[rows]])
+        yield broken
 
 
 def cut_given(state: State, chosen: NDArray, above: NDArray, normals: NDArray) -> None:
@@ -65,24 +72,41 @@ def fit_given_cuts(state: State) -> None:
     cut_given(state, cut, corners_above(state, cut), state.cell_n.dat.data_ro[cut])
 
 
-def _sides(
-    patches: list[Patch], points: NDArray, margin: float
-) -> tuple[NDArray, NDArray, NDArray]:
+def _sides(patches: Patches, points: NDArray, margin: float) -> tuple[NDArray, NDArray, NDArray]:
     """Whether points lie on or above the nearest patch, its normal, and their distance from it."""
-    distance, nearest = nearest_patches(patches, points, margin)
-    origins = np.array([patch.corners[0] for patch in patches])[nearest]
-    normals = np.array([patch.normal for patch in patches])[nearest]
-    return dot(points - origins, normals) > -margin, normals, distance
+    distance, nearest = patches.nearest(points, margin)
+    normals = patches.normals[nearest]
+    return dot(points - patches.origins[nearest], normals) > -margin, normals, distance
 
 
-def _facing_outwards(patch: Patch, cells: Cells, margin: float) -> Patch:
-    """Flip a patch on the boundary so that the body is below it, as nodes on it count as above."""
-    height = patch.height(cells.points)
-    on = np.abs(height) < margin
-    on[on] = patch.covers(cells.points[on], 10 * margin)
-    beside = cells.nodes[on[cells.nodes].sum(1) == cells.dim]
-    more_above = global_sum(cells.comm, np.sign(height[beside].sum(1))) > 0
-    return Patch(patch.corners, -patch.normal) if more_above else patch
+def _facing_outwards(
+    patches: list[Patch], nearby: list[NDArray], cells: Cells, margin: float
+) -> list[Patch]:
+    """Flip patches on the boundary so that the body is below, as nodes on them count as above."""
+    more_above = np.zeros(len(patches))
+    for i, (patch, near) in enumerate(zip(patches, nearby, strict=True)):
+        corners = cells.points[cells.nodes[near]]
+        height = patch.height(corners)
+        if (on := np.abs(height) < margin).any():
+            on[on] = patch.covers(corners[on], 10 * margin)
+            more_above[i] = np.sign(height[on.sum(1) == cells.dim].sum(1)).sum()
+    flipped = cells.comm.allreduce(more_above) > 0
+    return [Patch(p.corners, -p.normal) if f else p for p, f in zip(patches, flipped, strict=True)]
+
+
+def _in_band(
+    crack: Crack, half: float, nearby: list[NDArray], points: NDArray, margin: float
+) -> NDArray:
+    """The points within half a crack's width of its patches, or of its kinks."""
+    found = []
+    for patch, near in zip(crack.patches, nearby, strict=True):
+        near = near[np.abs(patch.height(points[near])) <= half + margin]
+        found.append(near[patch.covers(points[near], margin)])
+    if crack.dim == 2 and len(kinks := crack.points[1:-1]):
+        near = np.unique(np.concatenate(nearby))
+        offsets = points[near] - kinks[tree_of(kinks).query(points[near])[1]]
+        found.append(near[np.linalg.norm(offsets, axis=1) <= half])
+    return np.concatenate(found)
 
 
 def _break_beside_facets(crack: Crack, state: State, margin: float, record_cuts: bool) -> NDArray:
@@ -90,7 +114,7 @@ def _break_beside_facets(crack: Crack, state: State, margin: float, record_cuts:
     cells = state.cells
     on = np.zeros(len(cells.points), dtype=bool)
     on[points_on(np.array([p.corners for p in crack.patches]), cells.points, margin)[1]] = True
-    is_above, normals, distance = _sides(crack.patches, cells.points, margin)
+    is_above, normals, distance = _sides(Patches(crack.patches), cells.points, margin)
     above = (on | is_above)[cells.nodes]
     touching = on[cells.nodes].any(1, keepdims=True)
     broken = fd.Function(cells.nodal_space)
@@ -105,25 +129,28 @@ def _break_beside_facets(crack: Crack, state: State, margin: float, record_cuts:
     return broken.dat.data_ro > 0
 
 
-def _crossing(patch: Patch, cells: Cells, margin: float) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the cells across the patch's plane, their corners above it, and those it breaks.
+def _crossing(
+    patch: Patch, near: NDArray, cells: Cells, margin: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return the `near` cells that the patch crosses, their corners above it, and those it breaks.
 
     A patch breaks both ends of each edge that it crosses, and a cell whose middle it covers.
     """
+    points = cells.points[cells.nodes[near]]
     # Nodes on the crack count as above it, so that the cut is one layer of cells.
-    height = patch.height(cells.points) + margin
-    above = height[cells.nodes] > 0
-    chosen = np.flatnonzero(above.any(1) & ~above.all(1))
-    above, nodes = above[chosen], cells.nodes[chosen]
+    height = patch.height(points) + margin
+    above = height > 0
+    across = above.any(1) & ~above.all(1)
+    chosen, above, height, points = near[across], above[across], height[across], points[across]
     corners = np.zeros_like(above)
     middle, count = np.zeros((len(chosen), cells.dim)), np.zeros((len(chosen), 1))
     for i, j in combinations(range(cells.dim + 1), 2):
         crossed = np.flatnonzero(above[:, i] != above[:, j])
-        a, b = nodes[crossed, i], nodes[crossed, j]
-        share = (height[a] / (height[a] - height[b]))[:, None]
-        meeting = (1 - share) * cells.points[a] + share * cells.points[b]
+        share = (height[crossed, i] / (height[crossed, i] - height[crossed, j]))[:, None]
+        meeting = (1 - share) * points[crossed, i] + share * points[crossed, j]
         corners[np.ix_(crossed[patch.covers(meeting, 10 * margin)], [i, j])] = True
         middle[crossed] += meeting
         count[crossed] += 1
     corners[patch.covers(middle / count, -10 * margin)] = True
-    return chosen, above, corners
+    rows = corners.any(1)
+    return chosen[rows], above[rows], corners[rows]

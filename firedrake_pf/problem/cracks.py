@@ -1,50 +1,20 @@
 """The shapes of initial cracks: polylines in 2D, planar polygons and discs in 3D."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from matplotlib.path import Path
 from numpy.typing import ArrayLike, NDArray
 
 from firedrake_pf.core.checks import finite_array, positive, tags_of
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import tangents
 
+from .limits import MOST_CRACK_POINTS, require_at_most
+from .patches import Patch
+from .tracing import without_jags
+
 _DISC_CORNERS = 96
-
-
-@dataclass(frozen=True)
-class Patch:
-    """A flat piece of a crack: a segment in 2D, a polygon in 3D."""
-
-    corners: NDArray
-    normal: NDArray
-
-    def height(self, points: NDArray) -> NDArray:
-        """The signed distance of points from the patch's line or plane."""
-        return (points - self.corners[0]) @ self.normal
-
-    def distance(self, points: NDArray) -> NDArray:
-        """The distance of points from the segment, or from the rectangle around the polygon."""
-        axes = tangents(self.normal)
-        outline, flat = self.corners @ axes.T, points @ axes.T
-        beyond = flat - np.clip(flat, outline.min(0), outline.max(0))
-        return np.hypot(self.height(points), np.linalg.norm(beyond, axis=1))
-
-    def covers(self, points: NDArray, margin: float) -> NDArray:
-        """Whether points lie straight above or below the patch, grown by `margin`."""
-        axes = tangents(self.normal)
-        outline, flat = self.corners @ axes.T, points @ axes.T
-        inside = ((flat >= outline.min(0) - margin) & (flat <= outline.max(0) + margin)).all(1)
-        if len(axes) == 2 and inside.any():
-            polygon, near = Path(np.vstack([outline, outline[:1]]), closed=True), flat[inside]
-            # Which sign of the radius grows a path depends on its orientation.
-            inside[inside] = polygon.contains_points(
-                near, radius=2 * margin
-            ) | polygon.contains_points(near, radius=-2 * margin)
-        return inside
 
 
 class Crack:
@@ -75,6 +45,8 @@ class Crack:
                 "crack points must be two or more points [x, y], or three or more points "
                 f"[x, y, z], not {points!r}."
             )
+        remedy = "Leave some out: detail finer than a cell is not resolved."
+        require_at_most("crack points", len(self.points), "points", MOST_CRACK_POINTS, remedy)
         self.patches = list(_segments(self.points)) if self.dim == 2 else [_polygon(self.points)]
 
     @classmethod
@@ -100,22 +72,17 @@ class Crack:
         found.dim = found.points.shape[1]
         return found
 
+    def at_resolution(self, size: float) -> "Crack":
+        """The crack itself, unless it is a polyline that is jagged within cells of this size."""
+        if self.on or self.dim == 3:
+            return self
+        points = without_jags(self.points, size)
+        return self if points is self.points else Crack(points, self.width)
+
     def __repr__(self) -> str:
         if self.on:
             return f"Crack(on={self.on!r}, width={self.width})"
         return f"Crack({self.points.tolist()}, width={self.width})"
-
-
-def nearest_patches(
-    patches: Sequence[Patch], points: NDArray, tie: float
-) -> tuple[NDArray, NDArray]:
-    """Each point's distance from the nearest patch, and its index. Ties go to the earlier one."""
-    least, nearest = np.full(len(points), np.inf), np.zeros(len(points), dtype=int)
-    for index, patch in enumerate(patches):
-        distance = patch.distance(points)
-        closer = distance < least - tie
-        least[closer], nearest[closer] = distance[closer], index
-    return least, nearest
 
 
 def _segments(points: NDArray) -> Iterator[Patch]:

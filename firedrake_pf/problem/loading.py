@@ -3,8 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from firedrake_pf.core.checks import finite_array, positive
 from firedrake_pf.core.errors import InputError
+
+from .limits import MOST_STEPS, require_at_most
+
+# By default max_step is a leg's larger end over this.
+FEWEST_STEPS = 10
+# Loads keep 13 digits, so a step below this share of the load would leave it as it is.
+LEAST_STEP = 1e-12
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,7 @@ class Loading:
                 object.__setattr__(self, key, positive(f"load {key}", getattr(self, key)))
         if self.max_step and self.min_step and self.min_step > self.max_step:
             raise InputError("load min_step is greater than max_step: lower it.")
+        self._require_an_end()
         if self.control is None:
             return
         if not isinstance(self.control, str):
@@ -47,3 +57,24 @@ class Loading:
             raise InputError(f"load path is the change in {self.control}, so it must start at 0.")
         if self.control.casefold() == "crack_size" and list(path) != sorted(path):
             raise InputError("load path must not fall, as a crack_size cannot. Control a gauge.")
+
+    def _require_an_end(self) -> None:
+        """Even the longest steps that are allowed must reach the end of the path."""
+        ends = np.array([self.path[:-1], self.path[1:]])
+        ends = ends[:, ends[0] != ends[1]]
+        scales = np.abs(ends).max(0)
+        longest = self.max_step or np.maximum(scales / FEWEST_STEPS, self.min_step or 0)
+        with np.errstate(over="ignore", divide="ignore"):
+            steps = np.ceil(np.abs(ends[1] - ends[0]) / longest - 1e-6).clip(1)
+        key, remedy = "load path", "Shorten it, or give a large max_step."
+        if self.max_step and len(steps) <= MOST_STEPS:
+            key = f"load max_step = {self.max_step:g}"
+            remedy = (
+                "Raise it or leave it out, as steps shorten by themselves, or shorten the path."
+            )
+        require_at_most(key, steps.sum(), "steps", MOST_STEPS, remedy)
+        if (lost := (steps > 1) & (longest < LEAST_STEP * scales)).any():
+            raise InputError(
+                f"{key} is lost in the round-off of a load of {scales[lost].max():g}: "
+                f"use at least {LEAST_STEP * scales[lost].max():g}."
+            )

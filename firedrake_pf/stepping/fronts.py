@@ -10,7 +10,7 @@ from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing.base.pieces import points_on
 from firedrake_pf.meshing.base.simplices import row_keys
 from firedrake_pf.meshing.refine.scatter import Tips
-from firedrake_pf.problem.cracks import Patch
+from firedrake_pf.problem.patches import Patch
 
 # A front needs material _BEYOND spacings past it. Points within _NEAR spacings count as inside.
 _BEYOND, _NEAR = 0.25, 1e-6

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError, InputError
+from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.fields.given_field import GivenField
@@ -18,8 +19,9 @@ from firedrake_pf.meshing.refine.remeshing import Remeshing
 from firedrake_pf.meshing.refine.scatter import Tips
 from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.model.crack_laws import law_of
-from firedrake_pf.problem.cracks import Crack, nearest_patches
+from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
+from firedrake_pf.problem.patches import Patches
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
 from .fronts import front_points, notch_points
@@ -62,10 +64,12 @@ class Refiner:
         """Return a mesh that is refined for the initial cracks, or `mesh` if it is already."""
         if not self.enabled:
             return mesh
+        cracks = [crack.at_resolution(self.size) for crack in cracks]
         cells, patches = Cells(mesh), [patch for crack in cracks for patch in crack.patches]
+        search = Patches(patches) if patches else None
 
         def distance(points: NDArray) -> NDArray:
-            return nearest_patches(patches, points, tie=0.0)[0]
+            return search.nearest(points, tie=0.0)[0] if search else np.full(len(points), np.inf)
 
         coarse = (cells.sizes > _COARSE * self.size) & (distance(cells.centroids) < cells.sizes)
         if not (self._graded or global_any(mesh.comm, coarse)):
@@ -172,10 +176,12 @@ class Refiner:
 
     def _in_strips(self, cells: Cells, cracks: Sequence[Crack]) -> NDArray:
         """Flags the cells that make a mesh conform to its cracks."""
-        inside = np.zeros(len(cells.nodes), dtype=bool)
+        inside, middles = np.zeros(len(cells.nodes), dtype=bool), Balls(cells.centroids)
         for crack in cracks:
-            for patch in crack.patches:
-                near = np.abs(patch.height(cells.centroids)) < thickness_of(crack, self.size) / 2
+            half = thickness_of(crack, self.size) / 2
+            nearby = Patches(crack.patches).near(middles, half)
+            for patch, near in zip(crack.patches, nearby, strict=True):
+                near = near[np.abs(patch.height(cells.centroids[near])) < half]
                 inside[near] |= patch.covers(cells.centroids[near], 0.0)
         return inside & (cells.sizes <= _COARSE * self.size)
 

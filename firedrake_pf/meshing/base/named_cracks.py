@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from firedrake_pf.core import topology
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import dot, signs, unit
-from firedrake_pf.problem.cracks import Crack, Patch
+from firedrake_pf.problem.cracks import Crack
+from firedrake_pf.problem.patches import Patch
 
 from .info import facets_as_pieces, mesh_info
 from .plex import FACET_LABEL, strata

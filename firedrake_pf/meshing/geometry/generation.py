@@ -1,18 +1,22 @@
 """From a shape and what is in it to tagged simplices."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from firedrake_pf.core.checks import checked_seed, positive
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.meshing.base.arrays import MeshArrays, assemble
 from firedrake_pf.meshing.base.elements import SIMPLEX, Block, blocks_by_number
-from firedrake_pf.meshing.base.info import Group
 from firedrake_pf.meshing.base.shaking import shaken
 from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, unshared
+from firedrake_pf.problem import limits
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.settings import MAX_CELLS
 
@@ -20,7 +24,8 @@ from .cleaning import tidied
 from .features import Hole, Region, Zone
 from .layout import Layout, SizedBox
 from .occ import mesh_layout
-from .outlines import ON_SURFACE, Figure, Polygon, sides_of
+from .outlines import ON_SURFACE, Figure, Polygon, Side, discs_around, sides_of
+from .strips import in_strips
 
 _REST = "matrix"
 
@@ -60,6 +65,7 @@ class Contents:
 
 
 def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
+    _require_few_enough(contents, shape.corners.shape[1])
     layout, corners = _layout(shape, contents), shape.corners
     limit, remedy = positive("max_cells", contents.max_cells), "choose larger cell sizes"
     check_cell_count(layout.estimate_cells(), limit, remedy)
@@ -67,13 +73,11 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
     unit = layout.at_unit_scale()
     strips = unit.strips()
     points, cells = mesh_layout(unit, strips)
-    on = np.column_stack([side.holds(points) for side in unit.sides([*unit.holes, *unit.regions])])
+    on = _on_sides(points, unit.sides([*unit.holes, *unit.regions]))
     cells = tidied(points, cells, on, strips)
     check_cell_count(len(cells), limit, remedy)
     if contents.seed:
-        kept = np.zeros(len(cells), dtype=bool)
-        for strip in strips:
-            kept |= strip.holds(points[cells].mean(1))
+        kept = in_strips(strips, points[cells].mean(1))
         kinds = _region_numbers(points, cells, unit)
         points, cells = shaken(points, cells, kinds, kept, contents.seed)
     blocks = _cell_blocks(points, cells, unit, contents.regions)
@@ -81,13 +85,42 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
     sides = layout.sides(layout.holes)
     blocks += _facet_blocks(cells, on[:, : len(sides)], shape, layout, contents.holes)
     points = corners[0] + points * np.max(corners[1] - corners[0])
-    for side, nodes in zip(sides, on.T, strict=False):
+    for side, nodes in zip(sides, _rows(csr_array(on.T)), strict=False):
         # Nodes lie exactly on sides that are square to an axis.
         if not side.surface.radius and np.count_nonzero(side.surface.projection) == 1:
             axis = np.diag(side.surface.projection).argmax()
             points[nodes, axis] = side.surface.center[axis]
     surfaces = {number: side.surface for number, side in enumerate(sides, 1)}
     return assemble(points, blocks).with_info(surfaces=surfaces, seed=contents.seed, generated=True)
+
+
+def _require_few_enough(contents: Contents, dim: int) -> None:
+    remedy = "Model a smaller piece, or mesh the body in another program and read that file."
+    for key, limit in (
+        ("holes", limits.MOST_HOLES[dim]),
+        ("regions", limits.MOST_REGIONS[dim]),
+        ("cracks", limits.MOST_CRACKS[dim]),
+        ("zones", limits.MOST_ZONES),
+    ):
+        count = len(getattr(contents, key))
+        limits.require_at_most(key, count, f"{key} in a {dim}D shape", limit, remedy)
+
+
+def _on_sides(points: NDArray, sides: list[Side]) -> csr_array:
+    """Whether node i lies on side j."""
+    centers, radii = discs_around(sides)
+    nearby = Balls(points[:, :2]).near(centers, np.nan_to_num(radii, posinf=0.0))
+    nodes = [
+        np.flatnonzero(side.holds(points)) if radius == np.inf else near[side.holds(points[near])]
+        for side, near, radius in zip(sides, nearby, radii, strict=True)
+    ]
+    pairs = np.concatenate(nodes), np.arange(len(sides)).repeat(list(map(len, nodes)))
+    return csr_array((np.ones(len(pairs[0]), dtype=bool), pairs), shape=(len(points), len(sides)))
+
+
+def _rows(matrix: csr_array) -> list[NDArray]:
+    """The columns of each row's entries."""
+    return np.split(matrix.indices, matrix.indptr[1:-1])
 
 
 def _layout(shape: Shape, contents: Contents) -> Layout:
@@ -133,10 +166,12 @@ def _facing_outwards(crack: Crack, corners: NDArray) -> Crack:
 def _region_numbers(points: NDArray, cells: NDArray, unit: Layout) -> NDArray:
     """Where regions overlap, the later one counts."""
     numbers = np.ones(len(cells), dtype=int)
-    for number, figure in enumerate(unit.regions, 2):
+    middles = points[cells].mean(1)
+    nearby = Balls(middles[:, :2]).near(*discs_around(unit.regions))
+    for number, (figure, near) in enumerate(zip(unit.regions, nearby, strict=True), 2):
+        near = near[figure.distance(middles[near]) < 0]
         # A flat cell beside a round region can have its centroid, but not its corners, inside it.
-        within = (figure.distance(points) < ON_SURFACE)[cells].all(1)
-        numbers[within & (figure.distance(points[cells].mean(1)) < 0)] = number
+        numbers[near[(figure.distance(points[cells[near]]) < ON_SURFACE).all(1)]] = number
     return numbers
 
 
@@ -147,31 +182,32 @@ def _cell_blocks(
     if not regions:
         return [Block(kind, cells)]
     numbers = _region_numbers(points, cells, unit)
-    for number, region in enumerate(regions, 2):
-        if number not in numbers:
+    counts = np.bincount(numbers, minlength=len(regions) + 2)
+    for count, region in zip(counts[2:], regions, strict=True):
+        if not count:
             raise InputError(f"the region {region.name!r} holds nothing of the body: move it.")
     names = dict(enumerate([_REST, *(region.name for region in regions)], 1))
     return blocks_by_number(kind, cells, numbers, names)
 
 
 def _facet_blocks(
-    cells: NDArray, on: NDArray, shape: Shape, layout: Layout, holes: Sequence[Hole]
+    cells: NDArray, on: csr_array, shape: Shape, layout: Layout, holes: Sequence[Hole]
 ) -> list[Block]:
     """`on[i, j]` tells whether node i lies on side j."""
     facets = unshared(facets_of(cells))
-    lies_on = on[facets].all(1)
-    if not lies_on.any(1).all():
+    lies_on = reduce(operator.mul, (on[corner] for corner in facets.T)).sorted_indices()
+    if not np.diff(lies_on.indptr).all():
         raise InputError(f"netgen left gaps in the {shape.what}: change the cell sizes a little.")
-    side_of, names = lies_on.argmax(1), list(shape.names)
+    side_of, names = lies_on.indices[lies_on.indptr[:-1]], list(shape.names)
+    counts = np.bincount(side_of, minlength=on.shape[1])
     for hole, figure in zip(holes, layout.holes, strict=True):
         first = len(names)
         names += [hole.name] * len(sides_of(figure, layout.dim))
-        if not ((side_of >= first) & (side_of < len(names))).any():
+        if not counts[first : len(names)].any():
             place = figure.corners[0] if isinstance(figure, Polygon) else figure.center
             raise InputError(
                 f"the hole at {place.tolist()} cuts nothing from the {shape.what}: move it."
             )
-    return [
-        Block(SIMPLEX[layout.dim - 1], facets[side_of == i], (Group(name or None, i + 1),))
-        for i, name in enumerate(names)
-    ]
+    return blocks_by_number(
+        SIMPLEX[layout.dim - 1], facets, side_of + 1, {i: n for i, n in enumerate(names, 1) if n}
+    )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,9 @@ from firedrake_pf.core.tensors import tangents
 from firedrake_pf.meshing.base.simplices import UNIT_VOLUME
 from firedrake_pf.meshing.base.surfaces import Surface
 from firedrake_pf.problem.cracks import Crack
+from firedrake_pf.problem.tracing import is_finely_drawn, thinned
 
-from .outlines import Figure, Polygon, Side, sides_of
+from .outlines import Figure, Polygon, Side, discs_around, sides_of
 from .strips import SAMPLE_SPACING, Strip, grid, strips_of, thickness_of
 
 GRADING = 0.3  # The growth of the cell size per distance.
@@ -59,10 +61,23 @@ class Layout:
 
     def depth(self, points: NDArray) -> NDArray:
         """How far points lie inside the body; negative outside."""
-        depths = [np.minimum(points - self.body.lower, self.body.upper - points).min(-1)]
+        depth = np.minimum(points - self.body.lower, self.body.upper - points).min(-1)
         if self.outline is not None:
-            depths.append(-self.outline.distance(points))
-        return np.min([*depths, *(hole.distance(points) for hole in self.holes)], axis=0)
+            depth = np.minimum(depth, -self.outline.distance(points))
+        if not (self.holes and depth.size):
+            return depth
+        # Holes are tried from the nearest on, until none can be nearer than what has been found.
+        flat, (centers, radii) = points[..., :2].reshape(-1, 2), self._around_holes
+        gaps = np.linalg.norm(centers - centers.clip(flat.min(0), flat.max(0)), axis=1) - radii
+        for index in np.argsort(gaps):
+            if gaps[index] > depth.max(initial=0):
+                break
+            depth = np.minimum(depth, self.holes[index].distance(points))
+        return depth
+
+    @cached_property
+    def _around_holes(self) -> tuple[NDArray, NDArray]:
+        return discs_around(self.holes)
 
     def clipped_zones(self) -> Iterator[SizedBox]:
         for zone in self.zones:
@@ -78,14 +93,19 @@ class Layout:
     def size_at(self, crack: Crack) -> float:
         """The crack's own cell size, or that of a finer zone which it reaches into."""
         sizes = [self.crack_size, self.body.size]
-        for zone in self.zones:
+        if self.zones:
+            lowers, uppers, zone_sizes = self._zone_arrays
             for patch in crack.patches:
-                low = np.maximum(patch.corners.min(0), zone.lower)
-                high = np.minimum(patch.corners.max(0), zone.upper)
-                reach = (high - low) @ np.abs(patch.normal) / 2 + 1e-6 * zone.size
-                if (low <= high).all() and abs(patch.height((low + high) / 2)) <= reach:
-                    sizes.append(zone.size)
+                low = np.maximum(patch.corners.min(0), lowers)
+                high = np.minimum(patch.corners.max(0), uppers)
+                reach = (high - low) @ np.abs(patch.normal) / 2 + 1e-6 * zone_sizes
+                reached = (low <= high).all(1) & (np.abs(patch.height((low + high) / 2)) <= reach)
+                sizes.append(float(zone_sizes[reached].min(initial=sizes[0])))
         return min(sizes)
+
+    @cached_property
+    def _zone_arrays(self) -> list[NDArray]:
+        return [np.array([vars(z)[key] for z in self.zones]) for key in ("lower", "upper", "size")]
 
     def strips(self) -> list[Strip]:
         return [s for c in self.cracks for s in strips_of(c, self.size_at(c), self.depth)]
@@ -106,6 +126,8 @@ class Layout:
         features += [(zone.upper - zone.lower, zone.size) for zone in self.clipped_zones()]
         for crack in self.cracks:
             size = self.size_at(crack)
+            if self.dim == 2 and is_finely_drawn(crack.points, size):
+                crack = Crack(thinned(crack.points, size), crack.width)
             for patch in crack.patches:
                 inside = np.clip(patch.corners, self.body.lower, self.body.upper)
                 spans = np.ptp(inside @ tangents(patch.normal).T, axis=0)

@@ -1,7 +1,7 @@
 """Meshing with netgen and its OpenCASCADE geometry kernel."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -10,17 +10,21 @@ from netgen import meshing, occ
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.silence import silence
 from firedrake_pf.meshing.base.simplices import signed_volumes
 
 from .layout import CELLS_PER_RADIUS, GRADING, Layout
-from .outlines import Figure, Polygon
+from .outlines import Figure, Polygon, discs_around
 from .strips import Strip
 
 # With more segments per edge, netgen refines at the short ends of the strips.
 _SEGMENTS_PER_EDGE = 0.3
 # Facets on curved faces lose a little volume. A mesh that fills less than this share lacks a part.
 _LEAST_FILLED = 0.9
+# Up to this many shapes are added one by one, at a cost that grows with their square. Adding them
+# together can give another mesh, with which stored runs could not be resumed.
+_ONE_BY_ONE = 200
 
 
 def generate(
@@ -66,15 +70,7 @@ def mesh_layout(layout: Layout, strips: list[Strip]) -> tuple[NDArray, NDArray]:
             volume = sum(part.mass for part in _parts(body, dim))
             if not volume:
                 raise InputError("the holes leave nothing of the body: make them smaller.")
-            bands = [_band(strip) for strip in strips]
-            bands = [band for band in bands if _parts(band * body, dim)]
-            if bands:
-                union = reduce(operator.add, bands)
-                body = occ.Glue([*_parts(body - union, dim), *_parts(body * union, dim)])
-            for region in layout.regions:
-                inside = _shape(region, dim)
-                halves = [half for p in _parts(body, dim) for half in (p - inside, p * inside)]
-                body = occ.Glue([part for half in halves for part in _parts(half, dim)])
+            body = _with_regions(_with_bands(body, strips, layout), layout)
             return _arrays(
                 generate(body, dim, layout.body.size, volume, layout.size_samples(strips))
             )
@@ -107,7 +103,45 @@ def _body(layout: Layout) -> Any:
         body = _polygon(np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]]))
     else:
         body = occ.Box(occ.Pnt(*lower), occ.Pnt(*upper))
-    return reduce(operator.sub, (_shape(hole, layout.dim) for hole in layout.holes), body)
+    return reduce(operator.sub, _batches(layout.holes, layout.dim), body)
+
+
+def _with_bands(body: Any, strips: list[Strip], layout: Layout) -> Any:
+    bands, dim = [_band(strip) for strip in strips], layout.dim
+    # The kernel is asked only about bands that may lie outside the body.
+    bands = [
+        band
+        for band, strip in zip(bands, strips, strict=True)
+        if layout.depth(strip.patch.corners).max() > strip.size / 100 or _parts(band * body, dim)
+    ]
+    if not bands:
+        return body
+    union = reduce(operator.add, bands) if len(bands) <= _ONE_BY_ONE else _united(bands)
+    return occ.Glue([*_parts(body - union, dim), *_parts(body * union, dim)])
+
+
+def _united(shapes: list[Any]) -> Any:
+    half = len(shapes) // 2
+    return _united(shapes[:half]) + _united(shapes[half:]) if half else shapes[0]
+
+
+def _with_regions(body: Any, layout: Layout) -> Any:
+    for inside in _batches(layout.regions, layout.dim):
+        wholes = _parts(body, layout.dim) if len(layout.regions) <= _ONE_BY_ONE else [body]
+        halves = [half for whole in wholes for half in (whole - inside, whole * inside)]
+        body = occ.Glue([part for half in halves for part in _parts(half, layout.dim)])
+    return body
+
+
+def _batches(figures: Sequence[Figure], dim: int) -> list[Any]:
+    """The figures as few shapes. The kernel needs the parts of each to lie apart."""
+    shapes = [_shape(figure, dim) for figure in figures]
+    if len(shapes) <= _ONE_BY_ONE:
+        return shapes
+    discs, batch = discs_around(figures), np.full(len(shapes), -1)
+    for index, touched in enumerate(Balls(*discs).near(*discs)):
+        batch[index] = min(set(range(len(touched))) - set(batch[touched].tolist()))
+    return [occ.Compound([shapes[i] for i in np.flatnonzero(batch == b)]) for b in np.unique(batch)]
 
 
 def _shape(figure: Figure, dim: int) -> Any:

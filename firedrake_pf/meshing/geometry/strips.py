@@ -7,21 +7,20 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.tensors import tangents
-from firedrake_pf.problem.cracks import Crack, Patch
+from firedrake_pf.problem.cracks import Crack
+from firedrake_pf.problem.patches import Patch, Patches
+from firedrake_pf.problem.tracing import CORNER, thinned
 
 # How far points lie inside the body; negative outside.
 Depth = Callable[[NDArray], NDArray]
 
 _LAYER = 0.87  # The height of an equilateral triangle with edges of length 1.
-# A sharper bend is a corner to keep, and not part of a curve.
-_CORNER = np.cos(np.radians(30))
 # At a sharper bend a mitre would be a long spike.
 _HAIRPIN = np.cos(np.radians(120))
 # Lengths below are in cells. Size samples are dense, as netgen honours each only near its point.
 SAMPLE_SPACING = 0.7
-# Shorter segments would force small cells, so their curve is redrawn.
-_SHORTEST_SEGMENT = 0.7
 # A rim or a corner this near to the boundary would leave slivers between them.
 _NEAR_RIM, _NEAR_CORNER = 0.25, 0.3
 # A band grows by up to _MOST_QUARTERS quarters of a cell, until it ends _CLEAR outside the body.
@@ -62,6 +61,17 @@ class Strip:
         return points[self.patch.covers(points, 1.01 * self.size)]
 
 
+def in_strips(strips: list[Strip], points: NDArray) -> NDArray:
+    """Whether points lie between the two faces of any strip."""
+    inside = np.zeros(len(points), dtype=bool)
+    if strips:
+        reach = np.array([strip.thickness for strip in strips])
+        nearby = Patches([strip.patch for strip in strips]).near(Balls(points), reach)
+        for strip, near in zip(strips, nearby, strict=True):
+            inside[near] |= strip.holds(points[near])
+    return inside
+
+
 def grid(lower: NDArray, upper: NDArray, step: float) -> NDArray:
     counts = np.ceil((upper - lower) / step).astype(int) + 1
     lines = [np.linspace(*ends) for ends in zip(lower, upper, counts, strict=True)]
@@ -75,14 +85,14 @@ def thickness_of(crack: Crack, size: float) -> float:
 def strips_of(crack: Crack, size: float, depth: Depth) -> list[Strip]:
     thickness = thickness_of(crack, size)
     if crack.dim == 2:
-        return list(_along_polyline(_thinned(crack.points, size), thickness, size, depth))
+        return list(_along_polyline(thinned(crack.points, size), thickness, size, depth))
     patch = crack.patches[0]
     corners = patch.corners[np.linalg.norm(_edges(patch.corners), axis=1) > 1e-9]
     ahead = _unit(_edges(corners))
     start = np.argmin(np.round(np.sum(ahead * np.roll(ahead, 1, axis=0), axis=1), 9))
     loop = corners[(start + np.arange(len(corners) + 1)) % len(corners)]
     perimeter = np.linalg.norm(_edges(corners), axis=1).sum()
-    outline = _thinned(loop, min(size, perimeter / _FEWEST_EDGES))[:-1]
+    outline = thinned(loop, min(size, perimeter / _FEWEST_EDGES))[:-1]
     outline = _pushed_out(
         _clear_of_boundary(outline, size, depth), patch.normal, thickness, size, depth
     )
@@ -95,24 +105,6 @@ def _unit(vectors: NDArray) -> NDArray:
 
 def _edges(polygon: NDArray) -> NDArray:
     return np.roll(polygon, -1, axis=0) - polygon
-
-
-def _thinned(line: NDArray, size: float) -> NDArray:
-    """The polyline with its corners kept, and finely drawn curves redrawn at the cell size."""
-    steps = np.diff(line, axis=0)
-    lengths, ahead = np.linalg.norm(steps, axis=1), _unit(steps)
-    arc = np.append(0, np.cumsum(lengths))
-    corners = 1 + np.flatnonzero(np.sum(ahead[1:] * ahead[:-1], axis=1) < _CORNER)
-    kept = [arc[:1]]
-    for first, last in pairwise([0, *corners, len(lengths)]):
-        if lengths[first:last].min() < _SHORTEST_SEGMENT * size:
-            length = arc[last] - arc[first]
-            is_curled = np.linalg.norm(line[last] - line[first]) < length / 2
-            count = max(3 if is_curled else 1, round(length / size))
-            kept.append(np.linspace(arc[first], arc[last], count + 1)[1:])
-        else:
-            kept.append(arc[first + 1 : last + 1])
-    return np.column_stack([np.interp(np.concatenate(kept), arc, x) for x in line.T])
 
 
 def _overshoot(rim: NDArray, outward: NDArray, across: NDArray, size: float, depth: Depth) -> float:
@@ -151,7 +143,7 @@ def _along_polyline(line: NDArray, thickness: float, size: float, depth: Depth) 
 def _clear_of_boundary(outline: NDArray, size: float, depth: Depth) -> NDArray:
     """The polygon without those points of a curve that lie next to where it leaves the body."""
     ahead, depths = _unit(_edges(outline)), depth(outline)
-    smooth = np.sum(ahead * np.roll(ahead, 1, axis=0), axis=1) > _CORNER
+    smooth = np.sum(ahead * np.roll(ahead, 1, axis=0), axis=1) > CORNER
     before, after = np.roll(depths, 1), np.roll(depths, -1)
     nearest = np.abs(depths) < np.minimum(np.abs(before), np.abs(after)).clip(
         max=_NEAR_CORNER * size

@@ -12,6 +12,7 @@ from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, fin
 from firedrake_pf.meshing.base.surfaces import Surface
 from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
 
+from .membership import positions_by_group
 from .scatter import AROUND_TIP, PERIOD, Tips, around, scatter
 from .transfer import Parents
 
@@ -79,8 +80,8 @@ class Filling:
             parents, on = mesh.split_walls(sides)
             self.parents.append(Parents(parents, np.full(parents.shape, 0.5)))
             target = mesh.points.copy()
-            for surface, own in self._surfaces.items():
-                nodes = first_new_node + np.flatnonzero(np.isin(on, own))
+            for surface, places in positions_by_group(on, self._surfaces).items():
+                nodes = first_new_node + places
                 target[nodes] = surface.nearest(target[nodes])
             mesh.points = moved_towards(mesh.points, mesh.cells, target)
             mesh.flip(np.flatnonzero(mesh.cells.max(1) >= first_new_node))

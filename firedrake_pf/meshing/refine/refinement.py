@@ -27,6 +27,7 @@ from firedrake_pf.meshing.base.surfaces import Surface
 from firedrake_pf.problem.settings import MAX_CELLS
 
 from .bisection import NONE, Bisection
+from .membership import positions_by_group
 from .snapping import snap_to_surfaces
 from .transfer import FieldTransfer
 
@@ -121,7 +122,8 @@ def mesh_like(
         (FACET_LABEL, facets, old_facets[old_facets != NONE]),
         (CELL_LABEL, np.arange(len(cells)), origins[:, -1]),
     ):
-        set_strata(plex, label, {v: new[np.isin(source, own)] for v, own in tags[label].items()})
+        found = positions_by_group(source, tags[label])
+        set_strata(plex, label, {value: new[places] for value, places in found.items()})
     counts = comm.allgather(len(cells))
     mesh = to_firedrake(plex, comm, partition=bool(max(counts) > _IMBALANCE * np.mean(counts)))
     attach_info(mesh, mesh_info(old))

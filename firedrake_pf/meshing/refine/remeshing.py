@@ -21,6 +21,7 @@ from firedrake_pf.meshing.base.simplices import facets_of, sizes
 from firedrake_pf.meshing.base.triangulation import NONE, Triangulation, locate
 
 from .filling import Filling, Sizes
+from .membership import positions_by_group
 from .refinement import mesh_like
 from .scatter import Tips
 from .transfer import FieldTransfer, Parents, Transfer
@@ -137,8 +138,11 @@ class Remeshing:
 
 def _tagged(mesh: Any, label: str, own: NDArray, order: NDArray) -> dict[int, NDArray]:
     """For each value of a label: which of all ranks' `own` DMPlex points have it, in that order."""
-    gather, tagged = mesh.comm.allgather, strata(mesh.topology_dm, label)
-    return {
-        value: np.flatnonzero(np.concatenate(gather(np.isin(own, tagged.get(value, ()))))[order])
-        for value in sorted(set().union(*gather(set(tagged))))
-    }
+    first = sum(mesh.comm.allgather(len(own))[: mesh.comm.rank])
+    found = positions_by_group(own, strata(mesh.topology_dm, label))
+    parts: dict[int, list[NDArray]] = {}
+    for some in mesh.comm.allgather({value: first + places for value, places in found.items()}):
+        for value, places in some.items():
+            parts.setdefault(value, []).append(places)
+    rank = np.argsort(order)
+    return {value: np.sort(rank[np.concatenate(parts[value])]) for value in sorted(parts)}

@@ -11,6 +11,7 @@ from firedrake_pf.meshing.base.simplices import facets_of, signed_volumes
 from firedrake_pf.meshing.base.surfaces import Surface
 
 from .bisection import NONE, Bisection
+from .membership import positions_by_group
 
 # A cell keeps at least this part of its volume when its nodes move onto a surface.
 _LEAST_VOLUME = 0.3
@@ -31,9 +32,11 @@ def snap_to_surfaces(
         flags[nodes[nodes >= first_new_node]] = True
         return part.on_any_rank(flags)
 
-    on = {surface: new_among(facets[np.isin(origins, own)]) for surface, own in surfaces.items()}
-    astray = np.any([flags for surface, flags in on.items() if surface.radius], axis=0)
-    turns = [(s, np.flatnonzero(on[s] & astray)) for s in on if (on[s] & astray).any()]
+    on = _new_nodes_on(part, facets, positions_by_group(origins, surfaces), first_new_node)
+    astray = np.zeros(len(points), dtype=bool)
+    for surface, nodes in on.items():
+        astray[nodes] |= bool(surface.radius)
+    turns = [(s, nodes[astray[nodes]]) for s, nodes in on.items() if astray[nodes].any()]
     target = points.copy()
     # Projecting in turn finds the curve where surfaces meet. Flat sides come last, to stay flat.
     for surface, nodes in _PROJECTIONS * sorted(turns, key=lambda turn: not turn[0].radius):
@@ -48,3 +51,14 @@ def snap_to_surfaces(
             return
         held = new_among(crushed)
         target[held] = (target[held] + points[held]) / 2
+
+
+def _new_nodes_on(
+    part: Bisection, facets: NDArray, rows: Mapping[Surface, NDArray], first_new_node: int
+) -> dict[Surface, NDArray]:
+    """The new nodes of each surface's `rows` of facets, here or on another rank. Collective."""
+    own = [facets[some][facets[some] >= first_new_node] for some in rows.values()]
+    names = part.comm.allgather([part.names[nodes][part.names[nodes] != NONE] for nodes in own])
+    everywhere = dict(zip(rows, map(np.concatenate, zip(*names, strict=True)), strict=True))
+    shared = positions_by_group(part.names, everywhere)
+    return {s: np.union1d(nodes, shared[s]) for s, nodes in zip(rows, own, strict=True)}

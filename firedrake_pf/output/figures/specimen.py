@@ -12,6 +12,8 @@ from firedrake_pf.simulation import Simulation
 
 from .standard import draw_specimen
 
+_MOST_SHOWN = 20
+
 
 def summarise(simulation: Simulation) -> str:
     """Collective."""
@@ -68,4 +70,6 @@ def _by_region(value: object) -> str:
 
 
 def _numbers(values: np.ndarray) -> str:
-    return f"[{', '.join(f'{value:g}' for value in values)}]"
+    shown = ", ".join(f"{value:g}" for value in values[:_MOST_SHOWN])
+    more = len(values) - _MOST_SHOWN
+    return f"[{shown}, and {more:,} more]" if more > 0 else f"[{shown}]"
