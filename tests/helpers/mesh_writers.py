@@ -208,6 +208,7 @@ def xdmf(sample, folder):
 def exodus(sample, folder):
     """One block for each tag and shape. So only the block's name tells its region."""
     space = sample.pick([sample.dim, 3])
+    shells = sample.dim == 2 and space == 3
     x = sample.points[:, :space].T
     arrays = (
         {"coord": x}
@@ -223,12 +224,14 @@ def exodus(sample, folder):
         if swap := swaps.get((nodes := arrays[f"connect{index}"]).shape[1]):
             nodes[:, min(swap) :] = nodes[:, swap]
         order, types[f"connect{index}"] = order + members, _EXODUS[key[1]][0]
+        if shells:
+            types[f"connect{index}"] = {"triangle": "TRISHELL", "quad": "SHELL"}[key[1]]
     top = [facet for facet in sample.facets if facet.tag == 7]
 
     def side(facet):
         shape = sample.cells[facet.cell].shape
         sides = [set(corners) for corners in _EXODUS[shape][1]]
-        return sides.index(set(FACES[shape][facet.face - 1])) + 1 + 2 * (space > sample.dim)
+        return sides.index(set(FACES[shape][facet.face - 1])) + 1 + 2 * shells
 
     def words(*names):
         return np.array(names, dtype="S33").view("S1").reshape(-1, 33)

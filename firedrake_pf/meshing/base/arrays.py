@@ -38,6 +38,11 @@ class MeshArrays:
     def with_info(self, **changes: Any) -> "MeshArrays":
         return replace(self, info=replace(self.info, **changes))
 
+    def with_caution(self, text: str) -> "MeshArrays":
+        """Add to what whoever reads the mesh is told."""
+        told = " Also, ".join(filter(None, [self.info.cautions.get(""), text]))
+        return self.with_info(cautions={**self.info.cautions, "": told}) if text else self
+
 
 def assemble(points: NDArray, blocks: Sequence[Block]) -> MeshArrays:
     """Split, check and tag the elements. Those of the highest dimension are the cells."""

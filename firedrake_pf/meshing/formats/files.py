@@ -20,12 +20,14 @@ from firedrake_pf.meshing.base.simplices import check_cell_count
 from firedrake_pf.problem.settings import MAX_CELLS
 
 from .abaqus import read_abaqus
+from .avs import read_avs
 from .dolfin_xml import read_dolfin
 from .exodus import read_exodus
 from .gmsh import read_gmsh
 from .med import read_med
+from .medit import read_medit
 from .netgen_files import read_step, read_vol
-from .through_meshio import FORMATS, read_with_meshio
+from .vtk import read_vtk, read_vtu
 from .xdmf import read_xdmf
 
 _SUFFIXES: dict[Callable[..., MeshArrays], Iterable[str]] = {
@@ -37,7 +39,10 @@ _SUFFIXES: dict[Callable[..., MeshArrays], Iterable[str]] = {
     read_exodus: [".e", ".exo", ".ex2", ".g", ".gen"],
     read_med: [".med"],
     read_dolfin: [".xml", ".xml.gz"],
-    read_with_meshio: FORMATS,
+    read_vtu: [".vtu", ".pvtu"],
+    read_vtk: [".vtk"],
+    read_medit: [".mesh", ".meshb"],
+    read_avs: [".avs", ".ucd"],
 }
 _READERS = {suffix: reader for reader, suffixes in _SUFFIXES.items() for suffix in suffixes}
 _CONVERSION = (

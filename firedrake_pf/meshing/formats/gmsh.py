@@ -61,11 +61,13 @@ class _Section:
 def read_gmsh(path: Path) -> MeshArrays:
     data = as_utf8(path.read_bytes())
     header = next(_bodies(data, "MeshFormat"), b"").split(maxsplit=3)
+    if not header and data.lstrip().startswith(b"$NOD"):
+        raise InputError("Gmsh files of version 1 are not read: save it as 4.1 or 2.2.")
     if not header:
         raise InputError("it is not a Gmsh mesh, as it lacks $MeshFormat.")
-    version, size = header[0].decode(), int(header[2]) if int(header[1]) else None
-    if version not in ("2", "2.0", "2.1", "2.2", "4.1") or (size and header[3][0] != 1):
-        raise InputError(f"this kind of Gmsh {version} file is not read: save it as 4.1 or 2.2.")
+    version, size = float(header[0]), int(header[2]) if int(header[1]) else None
+    if version not in (2, 2.1, 2.2, 4.1) or (size and header[3][0] != 1):
+        raise InputError(f"this kind of Gmsh {version:g} file is not read: save it as 4.1 or 2.2.")
     if any(_bodies(data, "PartitionedEntities")):
         raise InputError("it is partitioned: save it from Gmsh without partitions.")
     names: Names = {dim: {} for dim in range(4)}
@@ -73,7 +75,7 @@ def read_gmsh(path: Path) -> MeshArrays:
     for dim, number, name in re.findall(r'^[ \t]*([0-3])\s+(\d+)\s+"(.*)"', listed, re.MULTILINE):
         names[int(dim)][int(number)] = name
     # Any section may come several times.
-    if version == "4.1":
+    if version == 4.1:
         nodes = [_nodes_4(_Section(body, size)) for body in _bodies(data, "Nodes")]
         groups: dict[tuple[int, int], tuple[Group, ...]] = {}
         for body in _bodies(data, "Entities"):

@@ -29,18 +29,30 @@ _KINDS = {
     **dict.fromkeys(("PE6", "P15", "P18"), elements.PRISM),
     **dict.fromkeys(("HE8", "H20", "H27"), elements.HEXAHEDRON),
 }
+_NAME_LENGTH = 80
+# Cylindrical and spherical coordinates.
+_ROUND_FRAMES = (1, 2)
 
 
 def read_med(path: Path) -> MeshArrays:
     with h5py.File(path, "r") as file:
         name, mesh = _only("meshes", file["ENS_MAA"])
         families = _families(mesh["FAS"] if "FAS" in mesh else file["FAS"][name])
+        is_round = mesh.attrs.get("REP") in _ROUND_FRAMES
         if "NOE" not in mesh:
             mesh = _only("time steps of its mesh", mesh)[1]
+        if "COO" not in mesh["NOE"]:
+            raise InputError("structured grids are not read: export an unstructured mesh.")
+        if is_round or mesh["NOE"]["COO"].attrs.get("REP") in _ROUND_FRAMES:
+            raise InputError("its nodes are not in Cartesian coordinates: export them so.")
         points, blocks = _table(mesh["NOE"]["COO"]).astype(float), []
-        for type_name, stored in mesh.get("MAI", {}).items():
+        # Faces and edges may be kept apart from the cells.
+        parts = [item for part in ("MAI", "FAC", "ARE") for item in mesh.get(part, {}).items()]
+        for type_name, stored in parts:
             if type_name not in _KINDS:
                 raise InputError(f"cells of the type {type_name} are not read: use simpler cells.")
+            if "NOD" not in stored:
+                raise InputError("its cells are given by their faces: export them by their nodes.")
             nodes = _table(stored["NOD"]).astype(np.int64) - 1
             family = stored["FAM"][()] if "FAM" in stored else np.zeros(len(nodes), dtype=int)
             for number in np.unique(family).tolist():
@@ -69,8 +81,12 @@ def _table(dataset: Any) -> NDArray:
 def _families(stored: Any) -> dict[int, list[str]]:
     """The names of the groups that each family of elements or nodes belongs to."""
     families = {}
-    for family in (f for part in ("ELEME", "NOEUD") for f in stored.get(part, {}).values()):
-        rows = family["GRO"]["NOM"][()] if "GRO" in family else ()
+    parts = [stored, *(stored[part] for part in ("ELEME", "NOEUD") if part in stored)]
+    for family in (f for part in parts for f in part.values() if "NUM" in f.attrs):
+        # MED 2 has one run of characters, and later versions have a row for each name.
+        rows = family["GRO"]["NOM"][()] if "GRO" in family else np.zeros(0)
+        if rows.ndim == 1 and rows.itemsize == 1:
+            rows = np.split(rows, range(_NAME_LENGTH, len(rows), _NAME_LENGTH))
         names = (as_text(row.tobytes().partition(b"\0")[0]).strip() for row in rows)
         families[int(family.attrs["NUM"])] = list(filter(None, names))
     return families

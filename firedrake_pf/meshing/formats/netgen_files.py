@@ -43,6 +43,9 @@ _INTO_XY = [
     (occ.Axis(occ.Pnt(0, 0, 0), occ.Dir(*axis)), degrees)
     for axis, degrees in (((1, 1, 1), -120), ((1, 0, 0), -90))
 ]
+# Shares of the body's volume: the error of integrating it, and an overlap too small to matter.
+_NO_OVERLAP, _SLIGHT_OVERLAP = 1e-5, 1e-3
+_LOOSE_FACES = "it has faces that belong to no solid. They are left out, and make no crack."
 
 
 @contextmanager
@@ -110,12 +113,15 @@ def read_step(path: Path, size: float, max_cells: int) -> MeshArrays:
     flat = np.flatnonzero(upper - lower <= 1e-6 * (1 + scale)).tolist()
     if dim == 2 and not flat:
         raise InputError("it holds no solid, and its faces do not lie in a plane of the axes.")
-    volume = sum(abs(part.mass) for part in parts) / scale**dim
+    has_loose_faces = len(shape.faces) > len(occ.Compound(parts).faces)
+    shape = occ.Glue(parts) if len(parts) > 1 else parts[0]
+    # Gluing makes what several parts share a part of its own, so that it counts once.
+    glued = list(shape.solids if dim == 3 else shape.faces)
+    listed, volume = (sum(abs(p.mass) for p in some) / scale**dim for some in (parts, glued))
     with np.errstate(over="ignore"):
         estimate = volume * np.float64(scale / size) ** dim / UNIT_VOLUME[dim]
     check_cell_count(estimate, max_cells, "choose a larger size (STEP lengths are in mm)")
 
-    shape = occ.Glue(parts) if len(parts) > 1 else parts[0]
     cautions: dict[Group | str, str] = {}
     if dim == 2:
         if flat[-1] < 2:
@@ -133,7 +139,25 @@ def read_step(path: Path, size: float, max_cells: int) -> MeshArrays:
         for i in ids
     }
     surfaces = {i: surface for i, surface in fitted.items() if surface}
-    return arrays.with_info(surfaces=surfaces, cautions=cautions)
+    arrays = arrays.with_info(surfaces=surfaces, cautions=cautions)
+    arrays = arrays.with_caution(_LOOSE_FACES if has_loose_faces else "")
+    return _with_overlap(arrays, listed / volume - 1, is_cut=len(glued) != len(parts))
+
+
+def _with_overlap(arrays: MeshArrays, share: float, is_cut: bool) -> MeshArrays:
+    """A part that lies wholly inside another keeps its region. Parts that cut each other do not."""
+    if share < _NO_OVERLAP and not is_cut:
+        return arrays
+    parts = "solids" if arrays.points.shape[1] == 3 else "faces"
+    overlap = f"{parts} overlap, by {100 * abs(share):.2g}% of the body"
+    if is_cut and share > _SLIGHT_OVERLAP:
+        refusal = (
+            f"the STEP file's {overlap}, and it does not say which region that belongs to. "
+            "Subtract one from the other, and export them again."
+        )
+        arrays = arrays.with_info(refusals={"region": refusal})
+    numbers = " What they share has a region number of its own." if is_cut else ""
+    return arrays.with_caution(f"its {overlap}, and are fused.{numbers}")
 
 
 def _blocks(tables: dict[str, Any]) -> Iterator[Block]:

@@ -52,7 +52,7 @@ class Skin:
 
     def is_outer(self, faces: Block) -> NDArray:
         outer = self._faces.get(faces.kind.corners)
-        return find_rows(faces.nodes, outer.corners if outer else faces.nodes[:0]) >= 0
+        return find_rows(faces.corners, outer.corners if outer else faces.corners[:0]) >= 0
 
     def blocks(self, nodes: NDArray, name: str | None, number: int | None = None) -> list[Block]:
         """The outer faces on these nodes if they take in all of them, or else the nodes alone."""

@@ -24,6 +24,11 @@ def as_text(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def as_numbers(text: bytes, dtype: np.dtype) -> NDArray:
+    # NumPy makes up a number for a blank text.
+    return np.fromstring(text, dtype, sep=" ") if text.strip() else np.zeros(0, dtype)
+
+
 class Numbering:
     """Finds the positions of the arbitrary numbers that a file gives its nodes or elements."""
 

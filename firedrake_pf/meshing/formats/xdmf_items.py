@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from firedrake_pf.core.errors import InputError
 
 _INCLUDE = re.compile(r"\{[^}]*XInclude\]?\}include")
+# A last step such as *[self::Topology or self::Geometry], which ElementTree does not know.
+_ANY_OF = re.compile(r"\*\[\s*self::\w+(\s+or\s+self::\w+)*\s*\]$")
 _MOST_REFERENCES = 20
 # Larger data sets, over some 16 GB, are refused. An HDF5 file of a few bytes can claim any size.
 _MOST_VALUES = 2**31
@@ -59,14 +61,15 @@ class Node:
             reference = (self.element.text or "").strip()
         if not reference:
             return [self]
-        top = Element("top")
-        top.append(source.root)
-        found = [
-            e for e in top.findall("./" + reference.removeprefix("/")) if e is not self.element
-        ]
+        found = [e for e in _selected(source.root, reference) if e is not self.element]
         if not found or not allowed:
             raise InputError(f"it refers to {reference}, which is not there. Export it again.")
-        return replace(source, element=found[0]).followed(allowed - 1)
+        # An inclusion stands for all that it selects, and a reference for the first.
+        return [
+            target
+            for element in (found if _INCLUDE.fullmatch(self.element.tag) else found[:1])
+            for target in replace(source, element=element).followed(allowed - 1)
+        ]
 
     def _file(self, name: str) -> Path:
         """Writers give the path that they wrote to, though the two files have since moved."""
@@ -110,3 +113,16 @@ class Node:
             self.get("Endian", default="Native").lower()
         ]
         return f"{order}{_TYPES[name]}{size}"
+
+
+def _selected(root: Element, xpath: str) -> list[Element]:
+    top, any_of = Element("top"), _ANY_OF.search(xpath)
+    top.append(root)
+    try:
+        found = top.findall("./" + _ANY_OF.sub("*", xpath).removeprefix("/"))
+    except (SyntaxError, KeyError, TypeError):
+        raise InputError(
+            f"its reference {xpath} is not understood. Write the mesh to a file of its own."
+        ) from None
+    tags = re.findall(r"self::(\w+)", any_of[0]) if any_of else None
+    return [element for element in found if tags is None or element.tag in tags]

@@ -132,3 +132,12 @@ def test_the_corners_of_a_quadratic_edge_are_not_the_edge(tmp_path):
     assert [pieces.dim for pieces in info.select("feet").pieces] == [0]
     with pytest.raises(InputError, match="middle of edges"):
         info.select("odd")
+
+
+def test_a_parts_sets_may_name_the_part_as_their_instance_as_nepers_do(tmp_path):
+    more = "*Elset, elset=elt2-S3, internal, instance={}\n2,\n*Surface, name=y1\nelt2-S3, S3\n"
+    deck = f"*Part, name=tess\n{STRIP}{more}*End Part\n"
+    mesh = read_text(tmp_path / "a.inp", deck.format("tess"))
+    assert sorted(boundary_points(mesh, "y1").tolist()) == [[1, 1], [2, 1]]
+    with pytest.raises(InputError, match="instance other before"):
+        read_text(tmp_path / "a.inp", deck.format("other"))

@@ -1,4 +1,4 @@
-"""XDMF files, spelt out or written by meshio."""
+"""XDMF files, spelt out or written by meshio or by the XDMF library inside VTK."""
 
 import firedrake as fd
 import h5py
@@ -6,6 +6,8 @@ import meshio
 import numpy as np
 import pytest
 from sample_meshes import boundary_points, measure, read_text
+from vtk_grids import block_of
+from vtkmodules.vtkIOXdmf2 import vtkXdmfWriter
 
 import firedrake_pf as pf
 from firedrake_pf.core.errors import InputError
@@ -96,3 +98,50 @@ def test_a_flat_mesh_in_another_plane_is_turned_and_says_so(tmp_path, flat, axes
     with pytest.warns(pf.StudyWarning, match=axes):
         mesh = read_mesh(tmp_path / "a.xdmf")
     assert mesh.coordinates.dat.data_ro.max(0).tolist() == [3, 1]
+
+
+def test_a_field_in_time_on_the_mesh_of_an_earlier_grid(tmp_path):
+    """As DOLFINx writes a mesh, its tags and then a function."""
+
+    def item(shape, values):
+        return f'<DataItem Dimensions="{shape}" Format="XML">{values}</DataItem>'
+
+    def read(pointer):
+        step = f"""<Grid Name="u" GridType="Uniform"><xi:include xpointer="xpointer({pointer})"/>
+<Time Value="0"/><Attribute Name="u" Center="Cell">{item("2 1", "0.5 1.5")}</Attribute></Grid>"""
+        text = f"""<Xdmf Version="3.0" xmlns:xi="https://www.w3.org/2001/XInclude"><Domain>
+<Grid Name="mesh" GridType="Uniform">
+<Topology TopologyType="Triangle" NodesPerElement="3">{item("2 3", "0 1 2 0 2 3")}</Topology>
+<Geometry GeometryType="XY">{item("4 2", "0 0 3 0 3 1 0 1")}</Geometry></Grid>
+<Grid Name="facets" GridType="Uniform"><xi:include xpointer="xpointer(/Xdmf/Domain/Grid/Geometry)"/>
+<Topology TopologyType="PolyLine" NodesPerElement="2">{item("1 2", "2 3")}</Topology>
+<Attribute Name="facets" Center="Cell">{item("1 1", "9")}</Attribute></Grid>
+<Grid Name="u" GridType="Collection" CollectionType="Temporal">{step * 2}</Grid></Domain></Xdmf>"""
+        return read_text(tmp_path / "a.xdmf", text)
+
+    mesh = read("/Xdmf/Domain/Grid[@GridType='Uniform'][1]/*[self::Topology or self::Geometry]")
+    assert (measure(mesh, fd.dx), measure(mesh, fd.ds, 9)) == (3, 3)
+    with pytest.raises(InputError, match=r"reference .* is not understood"):
+        read("//Grid[contains(@Name, 'mesh')]/Topology")
+
+
+def test_an_inclusion_brings_all_the_grids_that_it_selects(tmp_path):
+    halves = "".join(
+        f'<Grid><Geometry Type="XY"><DataItem>0 0 3 0 3 1 0 1</DataItem></Geometry>'
+        f'<Topology Type="Triangle"><DataItem>{nodes}</DataItem></Topology></Grid>'
+        for nodes in ("0 1 2", "0 2 3")
+    )
+    (tmp_path / "b.xdmf").write_text(f"<Xdmf><Domain>{halves}</Domain></Xdmf>")
+    text = """<Xdmf xmlns:xi="http://www.w3.org/2001/XInclude"><Domain>
+<xi:include href="b.xdmf" xpointer="xpointer(//Xdmf/Domain/Grid)"/></Domain></Xdmf>"""
+    assert measure(read_text(tmp_path / "a.xdmf", text), fd.dx) == 3
+
+
+@pytest.mark.parametrize("name", ["QUAD", "WEDGE", "TETRA"])
+def test_xdmf_that_its_own_library_writes(tmp_path, name):
+    writer = vtkXdmfWriter()
+    writer.SetInputData(block_of(name))
+    writer.SetFileName(str(tmp_path / "a.xmf"))
+    writer.Write()
+    mesh = read_mesh(tmp_path / "a.xmf")
+    assert (measure(mesh, fd.dx, 1), measure(mesh, fd.dx, 2)) == (2, 4)

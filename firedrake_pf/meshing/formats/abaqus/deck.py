@@ -169,6 +169,9 @@ class Deck:
 
     def _set(self, card: Card) -> None:
         kind, own = card.keyword, card.options.get("instance", "").casefold()
+        # Neper names the part as the instance, in the part's own sets.
+        if self._parts.get(own) is self._scope:
+            own = ""
         if own and own not in self.scopes:
             raise InputError(f"it uses the instance {card.options['instance']} before defining it.")
         members = []
