@@ -8,14 +8,13 @@ SIZES = {
     "smooth": (1000, 10000),
     "jagged": (1000, 10000),
     "outline": (300, 3000),
-    "holes": (100, 1000),
-    "notches": (100, 1000),
-    "regions": (100, 1000),
-    "cracks": (100, 1000),
+    "holes": (250, 1000),
+    "notches": (250, 1000),
+    "regions": (250, 750),
+    "cracks": (250, 750),
     "path": (1000, 10000),
     "extruded": (1000, 10000),
     "rim": (1000, 10000),
-    "spheres": (8, 64),
 }
 SOLID = ("extruded", "rim", "spheres", "grains", "pennies")
 
@@ -45,10 +44,18 @@ def case_text(kind: str, count: int) -> str:
         tables = "".join(_feature(kind, center, spacing / 5) for center in centers)
         # The mesh stays in proportion to the number of things.
         length = spacing / 5 if kind in ("cracks", "notches") else spacing / 2
+    materials = '[material]\nmodel = "linear"\nE = 1\nnu = 0.2\n'
+    if kind in ("regions", "grains"):
+        materials = "".join(
+            f'[[material]]\nregion = "{name}"\nmodel = "linear"\nE = {E}\nnu = 0.2\n'
+            for name, E in (("matrix", 1), ("grain", 3))
+        )
+    if kind in ("holes", "notches", "outline", "spheres"):
+        pressed = "right" if kind == "outline" else "hole"
+        tables += f'[[boundary]]\non = "{pressed}"\npressure = 0.1\n'
     held = "x = 0, z = 0" if dim == 3 else "x = 0"
     return (
-        f"[mesh]\n{shape}\nsize = 0.2\n{tables}"
-        '[material]\nmodel = "linear"\nE = 1\nnu = 0.2\n'
+        f"[mesh]\n{shape}\nsize = 0.2\n{tables}{materials}"
         f"[fracture]\nGc = 1\nlength = {length}\n"
         f'[[boundary]]\non = "bottom"\ndisplacement = {{ {held}, y = 0 }}\n'
         f'[[boundary]]\non = "top"\ndisplacement = {{ {held}, y = 1 }}\n'

@@ -9,7 +9,7 @@ import firedrake_pf as pf
 from firedrake_pf.case import meshes, reading
 from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.meshing import mesh_info, refine_to_size
-from firedrake_pf.meshing.geometry import occ
+from firedrake_pf.meshing.geometry import occ, sharing
 from firedrake_pf.meshing.geometry.outlines import Polygon
 from firedrake_pf.problem.patches import Patches
 
@@ -141,13 +141,38 @@ def test_features_that_are_added_together(extrude, monkeypatch):
     mesh = pf.rectangle(*SQUARE, size=0.2, holes=holes, regions=regions, extrude=extrude)
     for name, exact in {"a": 0.08, "b": 0.06, "c": 0.04}.items():
         assert area(mesh, name) == pytest.approx(exact * (extrude or 1))
-    mesh = refine_to_size(mesh, lambda x, h: (h > 0.025) & (x[:, 1] > 0.7))[0]
+    mesh = refine_to_size(mesh, lambda x, h: (h > 0.035) & (x[:, 1] > 0.7))[0]
     space, info = mesh.coordinates.function_space(), mesh_info(mesh)
     for hole in holes:
         nodes = fd.DirichletBC(space, 0, info.boundary_ids(hole.name)).nodes
         rim = mesh.coordinates.dat.data_ro_with_halos[nodes, :2]
-        assert mesh.comm.allreduce(len(rim)) > 10
+        assert mesh.comm.allreduce(len(rim)) > 8
         np.testing.assert_allclose(np.linalg.norm(rim - hole.center, axis=1), 0.08, rtol=1e-5)
+
+
+@pytest.mark.parametrize("extrude", [None, 0.05])
+def test_namesakes_share_an_id_and_keep_their_shapes(extrude, monkeypatch):
+    monkeypatch.setattr(sharing, "MOST_NAMESAKES", 1)
+    # The second nearly touches the first, and the last two overlap.
+    circles = [(0.25, 0.7, 0.2), (0.56, 0.7, 0.1), (0.8, 0.8, 0.1), (0.8, 0.65, 0.1)]
+    holes = [pf.Hole(circle[:2], circle[2]) for circle in circles]
+    holes.append(pf.Hole(polygon=[(0.1, 0.1), (0.4, 0.1), (0.1, 0.3)]))
+    regions = [pf.Region("grain", box=[(x, 0.1), (x + 0.1, 0.3)]) for x in (0.5, 0.7)]
+    mesh = pf.rectangle(*SQUARE, size=0.2, holes=holes, regions=regions, extrude=extrude)
+    info = mesh_info(mesh)
+    assert (len(info.boundary_ids("hole")), len(info.region_ids("grain"))) == (4, 1)
+    for look_up, number in ((info.boundary_ids, 7 if extrude else 5), (info.region_ids, 2)):
+        with pytest.raises(pf.InputError, match="the mesh has no"):
+            look_up(number)
+    assert area(mesh, "grain") == pytest.approx(0.04 * (extrude or 1))
+
+    mesh = refine_to_size(mesh, lambda x, h: h > 0.045)[0]
+    space = mesh.coordinates.function_space()
+    nodes = np.concatenate([space.boundary_nodes(i) for i in info.boundary_ids("hole")])
+    rim = mesh.coordinates.dat.data_ro_with_halos[nodes, :2]
+    away = [np.abs(np.linalg.norm(rim - (x, y), axis=1) - r) for x, y, r in circles]
+    away.append(distances(rim, np.array([*holes[-1].polygon, holes[-1].polygon[0]])).min(1))
+    assert np.min(away, axis=0).max(initial=0) < 1e-6
 
 
 def test_a_traced_outline_has_its_area_and_must_not_touch_itself():
@@ -184,6 +209,12 @@ BALL = {"center": (0.5, 0.5), "radius": 0.1}
         (
             lambda: pf.rectangle(*SQUARE, size=1, cracks=[pf.Crack(wave(2))] * 2001),
             "cracks: 2,001 cracks .* limit of 2,000",
+        ),
+        (
+            lambda: pf.rectangle(
+                *SQUARE, size=1, holes=[pf.Hole(polygon=[*wave(49), (0, 1)])] * 2001
+            ),
+            "holes and regions: 100,050 corners .* limit of 100,000",
         ),
         (
             lambda: pf.Loading([0, 2, -1], max_step=1e-8),

@@ -20,6 +20,7 @@ from firedrake_pf.problem import limits
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.settings import MAX_CELLS
 
+from . import sharing
 from .cleaning import tidied
 from .features import Hole, Region, Zone
 from .layout import Layout, SizedBox
@@ -73,25 +74,37 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
     unit = layout.at_unit_scale()
     strips = unit.strips()
     points, cells = mesh_layout(unit, strips)
-    on = _on_sides(points, unit.sides([*unit.holes, *unit.regions]))
+    scaled = unit.sides([*unit.holes, *unit.regions])
+    on = _on_sides(points, scaled)
     cells = tidied(points, cells, on, strips)
     check_cell_count(len(cells), limit, remedy)
     if contents.seed:
         kept = in_strips(strips, points[cells].mean(1))
         kinds = _region_numbers(points, cells, unit)
         points, cells = shaken(points, cells, kinds, kept, contents.seed)
-    blocks = _cell_blocks(points, cells, unit, contents.regions)
+    regions = [_REST, *(region.name for region in contents.regions)]
+    region_ids = sharing.region_ids(regions)
+    blocks = _cell_blocks(points, cells, unit, regions, region_ids)
 
     sides = layout.sides(layout.holes)
-    blocks += _facet_blocks(cells, on[:, : len(sides)], shape, layout, contents.holes)
+    facets, side_of, names = _boundary(cells, on[:, : len(sides)], shape, layout, contents.holes)
+    side_ids, surfaces = sharing.side_ids(names, sides, scaled[: len(sides)])
+    named = {number: name for number, name in enumerate(names, 1) if name}
+    blocks += blocks_by_number(SIMPLEX[unit.dim - 1], facets, side_ids[side_of], named)
     points = corners[0] + points * np.max(corners[1] - corners[0])
     for side, nodes in zip(sides, _rows(csr_array(on.T)), strict=False):
         # Nodes lie exactly on sides that are square to an axis.
         if not side.surface.radius and np.count_nonzero(side.surface.projection) == 1:
             axis = np.diag(side.surface.projection).argmax()
             points[nodes, axis] = side.surface.center[axis]
-    surfaces = {number: side.surface for number, side in enumerate(sides, 1)}
-    return assemble(points, blocks).with_info(surfaces=surfaces, seed=contents.seed, generated=True)
+    mesh = assemble(points, blocks)
+    return mesh.with_info(
+        boundary_groups=sharing.without_shared_numbers(mesh.info.boundary_groups, side_ids),
+        region_groups=sharing.without_shared_numbers(mesh.info.region_groups, region_ids),
+        surfaces=surfaces,
+        seed=contents.seed,
+        generated=True,
+    )
 
 
 def _require_few_enough(contents: Contents, dim: int) -> None:
@@ -104,6 +117,11 @@ def _require_few_enough(contents: Contents, dim: int) -> None:
     ):
         count = len(getattr(contents, key))
         limits.require_at_most(key, count, f"{key} in a {dim}D shape", limit, remedy)
+    parts: list[Hole | Region] = [*contents.holes, *contents.regions]
+    count = sum(np.size(part.polygon) // 2 for part in parts if part.polygon is not None)
+    limits.require_at_most(
+        "holes and regions", count, "corners in all", limits.MOST_CORNERS_IN_ALL, remedy
+    )
 
 
 def _on_sides(points: NDArray, sides: list[Side]) -> csr_array:
@@ -176,24 +194,24 @@ def _region_numbers(points: NDArray, cells: NDArray, unit: Layout) -> NDArray:
 
 
 def _cell_blocks(
-    points: NDArray, cells: NDArray, unit: Layout, regions: Sequence[Region]
+    points: NDArray, cells: NDArray, unit: Layout, names: list[str], ids: NDArray
 ) -> list[Block]:
+    """The first name is that of the cells in no region."""
     kind = SIMPLEX[unit.dim]
-    if not regions:
+    if not unit.regions:
         return [Block(kind, cells)]
     numbers = _region_numbers(points, cells, unit)
-    counts = np.bincount(numbers, minlength=len(regions) + 2)
-    for count, region in zip(counts[2:], regions, strict=True):
+    counts = np.bincount(numbers, minlength=len(names) + 1)
+    for count, name in zip(counts[2:], names[1:], strict=True):
         if not count:
-            raise InputError(f"the region {region.name!r} holds nothing of the body: move it.")
-    names = dict(enumerate([_REST, *(region.name for region in regions)], 1))
-    return blocks_by_number(kind, cells, numbers, names)
+            raise InputError(f"the region {name!r} holds nothing of the body: move it.")
+    return blocks_by_number(kind, cells, ids[numbers - 1], dict(enumerate(names, 1)))
 
 
-def _facet_blocks(
+def _boundary(
     cells: NDArray, on: csr_array, shape: Shape, layout: Layout, holes: Sequence[Hole]
-) -> list[Block]:
-    """`on[i, j]` tells whether node i lies on side j."""
+) -> tuple[NDArray, NDArray, list[str]]:
+    """The outer facets, the side of each, and the sides' names. `on` is from `_on_sides`."""
     facets = unshared(facets_of(cells))
     lies_on = reduce(operator.mul, (on[corner] for corner in facets.T)).sorted_indices()
     if not np.diff(lies_on.indptr).all():
@@ -208,6 +226,4 @@ def _facet_blocks(
             raise InputError(
                 f"the hole at {place.tolist()} cuts nothing from the {shape.what}: move it."
             )
-    return blocks_by_number(
-        SIMPLEX[layout.dim - 1], facets, side_of + 1, {i: n for i, n in enumerate(names, 1) if n}
-    )
+    return facets, side_of, names
