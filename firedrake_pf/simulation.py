@@ -80,7 +80,8 @@ class Simulation:
     def fields(self) -> dict[str, Any]:
         """New Firedrake functions of the last accepted step.
 
-        P1: displacement, d, damage. DG0: energy_density, stress (first Piola–Kirchhoff), open.
+        P1: displacement, d, damage. DG0: energy_density, stress (first Piola–Kirchhoff), open,
+        and in 2D stress_zz, the stress out of the plane.
         """
         with self._engine():
             return self._body.measures.fields()

@@ -104,6 +104,14 @@ class Energy:
         """The first Piola–Kirchhoff stress of each cell."""
         return self.domain.cell_means(lambda p: ufl.diff(self.elastic_density(p), p.total_F))
 
+    def lateral_stress(self, part: Part) -> Expr:
+        """The stress out of the plane of a 2D body, per undeformed area."""
+        if not part.material.is_in_plane_strain():
+            return ufl.zero()
+        intact = part.material.lateral_stress(part.F)
+        solid = (part.g + part.eta) * intact + part.broken.lateral(intact)
+        return solid + self.swelling.lateral_stress(part)
+
     @cached_property
     def stored(self) -> Assembler:
         """The elastic energy density of each cell."""

@@ -56,7 +56,7 @@ class Hyperelastic(Material):
 
     def _effective(self, F: Expr, n: Expr, cells: CellFields) -> CrackEnergy:
         relaxed = RelaxedJump(self.energy, F, n, cells)
-        return CrackEnergy(relaxed.Wd, relaxed.open)
+        return self._relaxed_to(relaxed.F, relaxed.Wd, relaxed.open)
 
     def excess_modulus(self, dim: int) -> float:
         return excess_of_tensor(to_voigt(self._at_rest(dim)[1]))

@@ -34,6 +34,11 @@ def face_stretches(F: Expr, n: Expr) -> tuple[Expr, Expr]:
     return ufl.inner(in_plane, in_plane), ufl.dot(area, area)
 
 
+def _plane(along: Expr, across: Expr) -> Expr:
+    """The 2D deformation with these stretches, in the crack's frame."""
+    return ufl.as_matrix([[along, 0], [0, across]])
+
+
 def positive_root(a: Expr, b: Expr, c: Expr) -> Expr:
     """The positive solution of a x² − b x − c = 0."""
     return (b + ufl.sqrt(b**2 + 4 * a * c)) / (2 * a)
@@ -78,8 +83,8 @@ class IsotropicMaterial(Material):
         if (free := self._free_stretch(T, S)) is None:
             free = RelaxedStretch(partial(self._unslid_energy, dim=dim), T, S, F, cells).stretch
         is_open = ufl.gt(stretch, free + CLOSURE_MARGIN)
-        Wd = self._unslid_energy(T, S, ufl.conditional(is_open, free, stretch), dim)
-        return CrackEnergy(Wd, indicator(is_open))
+        a = ufl.conditional(is_open, free, stretch)
+        return self._relaxed_to(_plane(S, a), self._unslid_energy(T, S, a, dim), indicator(is_open))
 
     def _no_tension(self, F: Expr, cells: CellFields) -> CrackEnergy:
         """Open across the greatest principal stretch, across two of them, or across all."""
@@ -98,7 +103,9 @@ class IsotropicMaterial(Material):
             free = ufl.conditional(twice, ufl.sqrt(area), free)
         opened = ufl.conditional(ufl.lt(least, 1), self._unslid_energy(T, S, free, dim), 0)
         Wd = ufl.conditional(is_open, opened, self.energy(F))
-        return CrackEnergy(Wd, indicator(is_open))
+        across = ufl.conditional(is_open, free, ufl.sqrt(greatest))
+        left = ufl.conditional(ufl.lt(least, 1), _plane(S, across), ufl.Identity(2))
+        return self._relaxed_to(left, Wd, indicator(is_open))
 
     def excess_modulus(self, dim: int) -> float:
         return excess_modulus(float(getattr(self, self._volumetric)), self.shear_modulus(dim))

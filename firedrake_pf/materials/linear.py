@@ -1,5 +1,8 @@
 """The small-strain theory, isotropic or with a general elasticity tensor."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -48,6 +51,18 @@ def _dilation_matrix(dim: int) -> Array:
     """I ⊗ I as a Voigt matrix."""
     normal = [float(i == j) for i, j in VOIGT_ORDER[dim]]
     return np.outer(normal, normal)
+
+
+class _Opened(NamedTuple):
+    """The energy and the normal strain of an open crack, and the stiffness of a closed one.
+
+    jump: for a gap of zero or less, the z whose sym(z ⊗ n) the material adds to the face's strain.
+    """
+
+    energy: Expr
+    free_strain: Expr
+    stiffness: Expr
+    jump: Callable[[Expr], Expr]
 
 
 class LinearElastic(Material):
@@ -123,14 +138,15 @@ class LinearElastic(Material):
         """Wd = (energy of the open crack) + (stiffness of contact)/2 (overlap of the faces)²."""
         strain = small_strain(F)
         relax = self._open_anisotropic if self._voigt else self._open_isotropic
-        open_energy, free_strain, stiffness = relax(strain, n)
+        open_energy, free_strain, stiffness, jump = relax(strain, n)
         gap = ufl.dot(n, strain * n) - free_strain
         is_open = ufl.gt(gap, CLOSURE_MARGIN)
         contact = ufl.conditional(is_open, 0.0, 0.5) * stiffness * gap**2
-        return CrackEnergy(open_energy + contact, indicator(is_open))
+        across = ufl.outer(jump(ufl.conditional(is_open, 0.0, gap)), n)
+        left = ufl.Identity(len(n)) + in_plane_part(strain, n) + across
+        return self._relaxed_to(left, open_energy + contact, indicator(is_open))
 
-    def _open_isotropic(self, strain: Expr, n: Expr) -> tuple[Expr, Expr, Expr]:
-        """The energy and the normal strain of an open crack, and the stiffness of a closed one."""
+    def _open_isotropic(self, strain: Expr, n: Expr) -> _Opened:
         if strain.ufl_shape == (2, 2):
             trace = ufl.dot(ufl.perp(n), strain * ufl.perp(n))
             norm2 = trace**2
@@ -139,10 +155,11 @@ class LinearElastic(Material):
             trace, norm2 = ufl.tr(face), ufl.inner(face, face)
         stiffness = self._plane_lmbda + 2 * self.mu
         contraction = self._plane_lmbda / stiffness
-        return self.mu * (norm2 + contraction * trace**2), -contraction * trace, stiffness
+        energy, free = self.mu * (norm2 + contraction * trace**2), -contraction * trace
+        return _Opened(energy, free, stiffness, lambda gap: (free + gap) * n)
 
-    def _open_anisotropic(self, strain: Expr, n: Expr) -> tuple[Expr, Expr, Expr]:
-        """Return what `_open_isotropic` does, by adding the jump sym(z ⊗ n) that frees the face."""
+    def _open_anisotropic(self, strain: Expr, n: Expr) -> _Opened:
+        """Add the jump sym(z ⊗ n) that frees the face."""
         dim = strain.ufl_shape[0]
         C, face = self._stiffness[dim], voigt_strain(in_plane_part(strain, n))
         jumps = ufl.as_matrix(
@@ -155,7 +172,9 @@ class LinearElastic(Material):
         traction, compliance = jumps * stress, ufl.inv(jumps * C * jumps.T)
         z = -(compliance * traction)
         energy = (ufl.dot(face, stress) + ufl.dot(z, traction)) / 2
-        return energy, ufl.dot(z, n), 1 / ufl.dot(n, compliance * n)
+        stiffness = 1 / ufl.dot(n, compliance * n)
+        pressed = stiffness * (compliance * n)
+        return _Opened(energy, ufl.dot(z, n), stiffness, lambda gap: z + gap * pressed)
 
     def _no_tension(self, F: Expr, cells: CellFields) -> CrackEnergy:
         """Open across the greatest principal strain, across two of them, or across all."""
@@ -176,7 +195,9 @@ class LinearElastic(Material):
             )
         is_open = ufl.gt(greatest + contraction * face, CLOSURE_MARGIN)
         Wd = ufl.conditional(is_open, opened, self.energy(F))
-        return CrackEnergy(Wd, indicator(is_open))
+        # Isotropic material feels only the change of area out of its plane.
+        dilation = ufl.conditional(is_open, (1 - contraction) * squeezed, ufl.tr(strain))
+        return self._relaxed_to((1 + dilation / 2) * ufl.Identity(2), Wd, indicator(is_open))
 
     def _split(self, kind: str, F: Expr, cells: CellFields) -> CrackEnergy:
         if self._voigt:

@@ -1,6 +1,7 @@
 """What every material offers, and the choice of its crack energy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,10 +26,12 @@ class CrackEnergy:
     """Wd, and an indicator that is 1 where the crack is open and 0 where it is closed.
 
     Wd and its first two derivatives are exact, even where an iteration in each cell finds them.
+    lateral: builds the stress out of the plane of a 2D body, which is seldom needed.
     """
 
     Wd: Expr
     open: Expr
+    lateral: Callable[[], Expr]
 
 
 def indicator(condition: Expr) -> Expr:
@@ -57,7 +60,11 @@ class Material(ABC):
         """W minimised over the opening of cracks in every direction."""
         modulus = 2 * self.shear_modulus(F.ufl_shape[0])
         relaxed = RelaxedStrain(self.energy, F, self.small_strain, modulus, cells)
-        return CrackEnergy(relaxed.energy, relaxed.open)
+        return self._relaxed_to(relaxed.F, relaxed.energy, relaxed.open)
+
+    def _relaxed_to(self, F: Expr, Wd: Expr, is_open: Expr) -> CrackEnergy:
+        """For cracks that leave the material between them the deformation F."""
+        return CrackEnergy(Wd, is_open, lambda: self.lateral_stress(F))
 
     def _split(self, kind: str, F: Expr, cells: CellFields) -> CrackEnergy:
         raise InputError(
@@ -136,7 +143,7 @@ def crack_energy(
     kind = checks.choice("crack_energy", kind, CRACK_ENERGIES)
     material.check_dimension(F.ufl_shape[0])
     if kind == "zero":
-        return CrackEnergy(Wd=ufl.zero(), open=ufl.as_ufl(1.0))
+        return CrackEnergy(Wd=ufl.zero(), open=ufl.as_ufl(1.0), lateral=ufl.zero)
     cells = CellFields(mesh, subdomain)
     if kind == "effective":
         return material._effective(F, n, cells)

@@ -4,6 +4,7 @@ Wd is the compressive part of W. A crack is reported as open where the volume ha
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import ufl
@@ -15,28 +16,37 @@ from .cellwise.spectrum import CLOSURE_MARGIN, INVERTED, Expansion, Spectrum
 from .material import CrackEnergy, indicator
 
 
-def _if_compressed(dilation: Expr, energy: Expr) -> CrackEnergy:
-    is_open = ufl.gt(dilation, CLOSURE_MARGIN)
-    return CrackEnergy(ufl.conditional(is_open, 0.0, 1.0) * energy, indicator(is_open))
+def _if_compressed(volume: Expr, energy: Callable[[Expr], Expr], linear: bool) -> CrackEnergy:
+    """An energy of tr ε if `linear`, or else of J, that counts where the volume has shrunk."""
+    is_open = ufl.gt(volume if linear else volume - 1, CLOSURE_MARGIN)
+    closed = ufl.conditional(is_open, 0.0, 1.0)
+
+    def lateral() -> Expr:
+        v = ufl.variable(volume)
+        return closed * (1 if linear else v) * ufl.diff(energy(v), v)
+
+    return CrackEnergy(closed * energy(volume), indicator(is_open), lateral)
 
 
 def volumetric_linear(mu: Expr, lmbda: Expr, strain: Expr) -> CrackEnergy:
     """Wd = κ/2 ⟨tr ε⟩₋², with the 3D bulk modulus κ = λ + 2μ/3 in plane strain too."""
-    return _if_compressed(ufl.tr(strain), (lmbda / 2 + mu / 3) * ufl.tr(strain) ** 2)
+    return _if_compressed(ufl.tr(strain), lambda tr: (lmbda / 2 + mu / 3) * tr**2, linear=True)
 
 
 def volumetric_neo_hookean(mu: Expr, lmbda: Expr, F: Expr) -> CrackEnergy:
     """Wd = W(J^(1/3) I) in 3D if J < 1: the least energy of any state with that volume."""
-    J = ufl.det(F)
-    energy = mu / 2 * (3 * (J ** (2 / 3) - 1) - 2 * ufl.ln(J)) + lmbda / 2 * (J - 1) ** 2
-    return _if_compressed(J - 1, energy)
+
+    def energy(J: Expr) -> Expr:
+        return mu / 2 * (3 * (J ** (2 / 3) - 1) - 2 * ufl.ln(J)) + lmbda / 2 * (J - 1) ** 2
+
+    return _if_compressed(ufl.det(F), energy, linear=False)
 
 
 def spectral_linear(mu: Expr, lmbda: Expr, strain: Expr, cells: CellFields) -> CrackEnergy:
     """Wd = μ Σ ⟨ε_i⟩₋² + λ/2 ⟨tr ε⟩₋²."""
     principal = NegativeSpectrum(strain, cells, np.square, lambda x, y: np.full_like(x + y, 2.0))
-    volume = _if_compressed(ufl.tr(strain), lmbda / 2 * ufl.tr(strain) ** 2)
-    return CrackEnergy(mu * principal.sum + volume.Wd, volume.open)
+    volume = _if_compressed(ufl.tr(strain), lambda tr: lmbda / 2 * tr**2, linear=True)
+    return replace(volume, Wd=mu * principal.sum + volume.Wd)
 
 
 def spectral_neo_hookean(mu: Expr, lmbda: Expr, F: Expr, cells: CellFields) -> CrackEnergy:
@@ -49,8 +59,8 @@ def spectral_neo_hookean(mu: Expr, lmbda: Expr, F: Expr, cells: CellFields) -> C
         lambda x, y: 1 / ((1 + x) * (1 + y)),
         J,
     )
-    volume = _if_compressed(J - 1, lmbda / 2 * (J - 1) ** 2)
-    return CrackEnergy(mu / 2 * principal.sum + volume.Wd, volume.open)
+    volume = _if_compressed(J, lambda J: lmbda / 2 * (J - 1) ** 2, linear=False)
+    return replace(volume, Wd=mu / 2 * principal.sum + volume.Wd)
 
 
 class NegativeSpectrum:

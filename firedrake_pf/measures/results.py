@@ -1,5 +1,6 @@
 """What users read off a state, in their own units."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +59,8 @@ class Measures:
         }
         for name, means in self._cell_fields.items():
             values[name] = means.tensor.function_space().dual(), means.array()
+        if state.dim == 2:
+            values["stress_zz"] = state.cells.cell_space, self._lateral_stress()
         values["open"] = values["open"][0], values["open"][1].round()
         fields = {name: fd.Function(space, name=name) for name, (space, _) in values.items()}
         for name, field in fields.items():
@@ -71,6 +74,13 @@ class Measures:
             "stress": self.energy.stress,
             "open": self.energy.domain.cell_means(lambda part: ufl.as_ufl(part.broken.open)),
         }
+
+    @cached_property
+    def _lateral_stress(self) -> Callable[[], NDArray | float]:
+        domain = self.energy.domain
+        if not any(part.material.is_in_plane_strain() for part in domain.parts):
+            return lambda: 0.0
+        return domain.cell_means(self.energy.lateral_stress).array
 
     @cached_property
     def _residual_energy(self) -> Assembler:

@@ -67,6 +67,7 @@ class Broken:
     volume: that of its cracks, on which a pressure in them works.
     with_crack, without_tension: Wd and W₀.
     least: the least that the solid would store were it fully broken.
+    lateral: its stress out of the plane of a 2D body, from that of the intact solid.
     """
 
     energy: Expr
@@ -78,6 +79,7 @@ class Broken:
     with_crack: Expr
     without_tension: Expr
     least: Expr
+    lateral: Callable[[Expr], Expr]
 
 
 class CrackLaw:
@@ -119,7 +121,8 @@ class CrackLaw:
         """It stores (1 − g) Wd."""
         crack, share = solid.with_crack(d.n), 1 - g
         volume, Wd = share * self._opening(solid, d), crack.Wd
-        return Broken(share * Wd, share, share, Wd, crack.open, volume, Wd, 0, least=Wd)
+        parts = share * Wd, share, share, Wd, crack.open, volume, Wd, 0
+        return Broken(*parts, least=Wd, lateral=lambda intact: share * crack.lateral())
 
     def _gradient_squared(self, d: CrackField) -> Expr:
         grad_s = d.grad(d.s)
@@ -164,9 +167,14 @@ class StressRule(CrackLaw):
         g0 = self.degradation(d.profile, d)
         given_back = (1 - g0) * (1 - d.s) / ufl.max_value(1 - d.profile, _NOTHING_LEFT)
         w = ufl.conditional(d.is_cut, 0, given_back)
-        around = w * solid.W + (1 - g - w) * self._kept_of_pressure(d) * loose.Wd
+
+        def mixed(intact: Expr, with_crack: Expr, without_tension: Expr) -> Expr:
+            around = w * intact + (1 - g - w) * self._kept_of_pressure(d) * without_tension
+            return ufl.conditional(in_crack, (1 - g) * with_crack, around)
+
         return Broken(
-            energy=ufl.conditional(in_crack, (1 - g) * crack.Wd, around),
+            energy=mixed(solid.W, crack.Wd, loose.Wd),
+            lateral=lambda intact: mixed(intact, crack.lateral(), loose.lateral()),
             share=ufl.conditional(in_crack, 1 - g, 1 - g - w),
             cracked=ufl.conditional(has_faces, 1 - g, 0),
             faces=ufl.conditional(d.is_torn, loose.Wd, crack.Wd),

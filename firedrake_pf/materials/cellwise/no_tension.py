@@ -38,7 +38,10 @@ class _Trial(NamedTuple):
 
 
 class RelaxedStrain:
-    """`energy` is the minimum, to second order about the present F. `open` is 1 if E ≠ 0."""
+    """`energy` is the minimum, to second order about the present F. `open` is 1 if E ≠ 0.
+
+    `F` is the argument of W at that minimum.
+    """
 
     def __init__(
         self,
@@ -64,10 +67,11 @@ class RelaxedStrain:
         self._elastic = cells.field(len(order))
         entries = ufl.variable(self._elastic)
         elastic = ufl.as_matrix([[entries[k] for k in row] for row in self._entry])
-        energy = W(identity + elastic if small_strain else _cholesky(identity + 2 * elastic))
+        self.F = identity + elastic if small_strain else _cholesky(identity + 2 * elastic)
+        energy = W(self.F)
         stress = ufl.diff(energy, entries)
         self._derivatives = Sampler(cells, [energy, stress, ufl.diff(stress, entries)])
-        Derivation(self._minimise, [*self._expansion.fields, self.open], [F])
+        Derivation(self._minimise, [*self._expansion.fields, self.open, self._elastic], [F])
 
     def _minimise(self) -> None:
         cells = self._cells
@@ -81,6 +85,7 @@ class RelaxedStrain:
         rate = self._count[:, None] * rate
         hessian = (rate + rate.swapaxes(1, 2)) / 2
         self._expansion.store(strain, found.energy, self._count * found.stress, hessian)
+        cells.write(self._elastic, strain - found.Z + found.stress / self._modulus)
         opened = np.einsum("cpp->c", found.closing) < len(self._count) - 1e-9
         cells.write(self.open, opened.astype(float))
 

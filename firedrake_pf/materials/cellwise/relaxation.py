@@ -73,6 +73,7 @@ class RelaxedJump:
         W(F + (b − F n) ⊗ n)
 
     over b. A closed crack must also keep its volume, b · cof F n = det F, with a multiplier p.
+    `F` is the argument of W at that minimum.
     """
 
     def __init__(self, energy: Callable[[Expr], Expr], F: Expr, n: Expr, cells: CellFields) -> None:
@@ -108,6 +109,7 @@ class RelaxedJump:
             + self._p * lost_volume(F, n, self._b)
             - ufl.dot(residual, self._inverse * residual) / 2
         )
+        self.F = F + ufl.outer(self._b - F * n, n)
         fields = [self._centre, self._b, self._p, self._coupling, self._inverse, self.open]
         Derivation(self._minimise, fields, [F, n], [self._free_b, self._held_b])
 

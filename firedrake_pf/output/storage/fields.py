@@ -13,6 +13,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.meshing.base.simplices import signed_volumes
 from firedrake_pf.output.picture import Picture, join
 
 from . import disk
@@ -90,14 +91,24 @@ def _arrays(piece: Picture, with_ids: bool) -> Arrays:
         "CellData": {},
         "Points": {"points": _in_3d(piece.points, "<f8")},
         "Cells": {
-            "connectivity": piece.cells.astype("<i4").ravel(),
+            "connectivity": _positive(piece).astype("<i4").ravel(),
             "offsets": corners * np.arange(1, count + 1, dtype="<i4"),
             "types": np.full(count, _CELL_TYPES[piece.dim], dtype="u1"),
         },
     }
     for name, values in piece.fields.items():
         arrays["CellData" if name in piece.per_cell else "PointData"][name] = _in_3d(values, "<f4")
+    if "stress_zz" in piece.fields:
+        arrays["CellData"]["stress"][:, 2, 2] = piece.fields["stress_zz"]
     return arrays
+
+
+def _positive(piece: Picture) -> NDArray:
+    """The cells, with their corners in VTK's order. Its integrals take a cell's signed volume."""
+    cells = piece.cells.copy()
+    inverted = signed_volumes(piece.points[cells]) < 0
+    cells[inverted, :2] = cells[inverted, 1::-1]
+    return cells
 
 
 def _in_3d(values: NDArray, dtype: str) -> NDArray:
