@@ -89,10 +89,13 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     style = {"field": arguments.field, "deformed": finite("--deformed", arguments.deformed)}
-    curve = {key: getattr(arguments, key) for key in ("x", "y", "measured")}
+    keys = "x", "y", "measured", "measured_x", "measured_y"
+    curve = {key: getattr(arguments, key) for key in keys}
     style |= {key: value for key, value in curve.items() if value is not None}
     style["factor"] = finite("--factor", arguments.factor)
-    drawn = on_root(COMM_WORLD, lambda: draw_results(arguments.folder, animate=True, **style))
+    drawn = on_root(
+        COMM_WORLD, lambda: draw_results(arguments.folder, animate=True, say=_say, **style)
+    )
     _say("\n".join(f"Drew {path}" for path in drawn))
 
 
@@ -157,6 +160,12 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--y", metavar="COLUMN", help="the history's column up the load curve")
     plot.add_argument("--factor", type=float, default=1.0, metavar="F", help="multiply y by F")
     plot.add_argument("--measured", type=Path, metavar="CSV", help="a curve to lay over it")
+    for axis in "xy":
+        plot.add_argument(
+            f"--measured-{axis}",
+            metavar="COLUMN",
+            help=f"its {axis}: a heading, or a number from 1",
+        )
 
     repeat = commands.add_parser(
         "converge", help="repeat a case on other meshes and steps, and compare", epilog=_EPILOGUE

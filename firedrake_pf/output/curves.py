@@ -1,18 +1,13 @@
-"""Which curve a history is about, and the measured one to lay over it."""
+"""Which curve a history is about."""
 
-import csv
 import math
-import os
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.checks import choice
-from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
-from firedrake_pf.meshing.formats.parsing import as_text, as_utf8
 from firedrake_pf.stepping.records import Row, by_axis
 
 # Opposite grips carry equal forces. This factor favours the one whose force has the load's sign.
@@ -63,29 +58,3 @@ def force_curve(steps: Sequence[Row], control: str | None, moved: bool) -> tuple
         return x, "load"
     label, axis = main_reaction(steps)
     return x, f"reaction_{label}_{AXES[axis]}"
-
-
-def measured_curve(path: str | os.PathLike[str], names: Sequence[str]) -> NDArray:
-    """Rows of x and y from a CSV file: its columns with these names, or else its first two."""
-    try:
-        text = as_text(as_utf8(Path(path).read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    lines = [line.strip() for line in text.splitlines() if line.strip() and line[0] != "#"]
-    separator = next((sign for sign in ";\t," if lines and sign in lines[-1]), " ")
-    table = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    rows: list[list[float]] = []
-    chosen = [0, 1]
-    for cells in table:
-        folded = [cell.strip().casefold() for cell in cells]
-        if not rows and all(name.casefold() in folded for name in names):
-            chosen = [folded.index(name.casefold()) for name in names]
-        try:
-            # Where commas do not separate, they are decimal marks.
-            rows.append([float(cells[i].replace(",", ".")) for i in chosen])
-        except (ValueError, IndexError):
-            if rows:  # Lines before the first numbers are a heading.
-                raise InputError(f"{path} lacks two numbers in the row {cells}.") from None
-    if not rows:
-        raise InputError(f"{path} has no rows of two numbers, as a measured curve needs.")
-    return np.array(rows)

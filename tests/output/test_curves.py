@@ -40,9 +40,11 @@ def test_a_measured_curve_lies_over_the_chosen_columns(folder, tmp_path, text):
 
 
 def test_the_command_draws_it_and_refuses_what_it_cannot(folder, capfd):
-    (folder / "test.csv").write_text("0,0\n1,1")
+    (folder / "test.csv").write_text("time,$u,work_$\n0,0,0\n1,1,1")
     words = ["plot", folder, "--x", "displacement_top_y", "--y", "external_work"]
-    assert main(*words, "--measured", folder / "test.csv") == 0
+    assert main(*words, "--measured", folder / "test.csv", "--measured-x", "$u") == 0
+    assert "work_$ against $u" in capfd.readouterr().out
+    assert main(*words, "--measured-y", 2) == 2
     assert main(*words, "--measured", folder / "plate.toml") == 2
     assert main("plot", folder, "--x", "lode") == 2
     assert "Did you mean 'load'" in capfd.readouterr().err

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
-from firedrake_pf.output.curves import column, main_reaction, measured_curve
+from firedrake_pf.output.curves import column, main_reaction
+from firedrake_pf.output.measured import measured_curve
 from firedrake_pf.output.picture import Picture, snapshot
 
 __all__ = ["Picture", "draw", "load_curve", "outline", "snapshot"]
@@ -118,14 +119,19 @@ def load_curve(
     y: str | None = None,
     factor: float = 1.0,
     measured: str | os.PathLike[str] | None = None,
+    measured_x: str | int | None = None,
+    measured_y: str | int | None = None,
     **style: Any,
 ) -> Any:
     """Plot one column of the history against another. `style` goes to `ax.plot`.
 
     y: by default the reaction on `boundary` along `axis`, or the largest one.
     factor: multiplies y, as by the thickness of a 2D specimen.
-    measured: a CSV file with a curve to lay over it.
+    measured: a CSV file with a curve to lay over it. The legend says which columns were taken.
+    measured_x, measured_y: those columns, by heading or by number from 1.
     """
+    if measured is None and (measured_x, measured_y) != (None, None):
+        raise InputError("columns of a measured curve are chosen, but no measured file is given.")
     if y is None:
         if not steps[0].reactions:
             raise InputError("the history has no reactions: name a column for y.")
@@ -137,9 +143,11 @@ def load_curve(
     style = {"marker": "o", "markersize": 2.5, "linewidth": 1.2, **style}
     (line,) = ax.plot(along, factor * values, **style)
     if measured is not None:
-        curve = measured_curve(measured, (x, y))
-        (theirs,) = ax.plot(*curve.T, color="0.35", linewidth=1, zorder=1.9)
-        ax.legend([line, theirs], ["computed", "measured"], frameon=False)
+        points, titles = measured_curve(measured, (x, y), (measured_x, measured_y))
+        label = f"measured: {titles[1]} against {titles[0]}"
+        (theirs,) = ax.plot(*points.T, color="0.35", linewidth=1, zorder=1.9)
+        legend = ax.legend([line, theirs], ["computed", label], frameon=False, fontsize="small")
+        legend.get_texts()[1].set_parse_math(False)
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(title if factor == 1 else f"{factor:g} × {title}", parse_math=False)
     tidy(ax)

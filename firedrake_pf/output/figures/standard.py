@@ -1,7 +1,7 @@
 """The standard figures: of a specimen before its run, and of an output folder."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +32,12 @@ def draw_results(
     animate: bool = False,
     field: str = "damage",
     deformed: float = 0.0,
+    say: Callable[[str], object] = lambda text: None,
     **curve: Any,
 ) -> list[Path]:
     """Draw the load curve and the last crack from a folder's files, and return what was drawn.
 
+    say: is told which columns a measured curve has.
     curve: keywords of `plotting.load_curve`.
     """
     if not (folder / HISTORY).is_file():
@@ -44,7 +46,10 @@ def draw_results(
     frames = {step: file for step, file in fields.find_steps(folder).items() if step in rows}
     if usual := force_curve(list(rows.values()), *how_loaded(folder)):
         curve = dict(zip("xy", usual, strict=True)) | curve
-    drawn = [save(_curves(list(rows.values()), curve), folder / LOAD_CURVE)]
+    figure = _curves(list(rows.values()), curve)
+    if legend := figure.axes[0].get_legend():
+        say(f"Took as {legend.get_texts()[1].get_text()}")
+    drawn = [save(figure, folder / LOAD_CURVE)]
     if frames:
         last = max(frames)
         picture = fields.read_step(folder, frames[last])
@@ -76,7 +81,7 @@ def draw_specimen(picture: Picture, boundaries: Mapping[str, NDArray], path: Pat
 def _curves(rows: Sequence[Row], curve: Mapping[str, Any]) -> Figure:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
-    if rows[0].reactions or "y" in curve:
+    if rows[0].reactions or curve.keys() & {"y", "measured"}:
         plotting.load_curve(left, rows, **curve)
     name, loads = column(rows, curve.get("x", "load"))
     right.plot(loads, [row.elastic_energy for row in rows], label="elastic")
