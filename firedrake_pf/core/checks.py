@@ -69,3 +69,9 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
 def tags_of(on: str | int | Iterable[str | int]) -> list[str | int]:
     """One name or number from a mesh, or several, as a list."""
     return [on] if isinstance(on, str | int | np.integer) else list(on)
+
+
+def rounded_down(limit: float) -> float:
+    """To three digits, so that a user who types it is within the limit. Round-off is forgiven."""
+    unit = 10.0 ** (math.floor(math.log10(limit)) - 2)
+    return math.floor(limit * (1 + 1e-5) / unit) * unit

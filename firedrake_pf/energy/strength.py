@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.assembly.sampling import components
+from firedrake_pf.core.checks import rounded_down
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
 from firedrake_pf.materials.uniaxial import energies_at
@@ -24,6 +25,8 @@ _LEAST_DRIVE = 0.1
 # A uniform body would soften as a whole, which is unstable. So it is stronger towards its corners,
 # by this share of the energy.
 _TIE_BREAK = 4e-3
+# Neighbours that are this many times as strong as a cell delay its failure notably.
+_STRONGER = 1.02
 # Where the strength is a field, its energy is interpolated between this many values.
 _SAMPLES = 5
 
@@ -51,10 +54,9 @@ class Strength:
         # Up to this length M is at least 2. With less, a crack is wider than its process zone.
         largest = global_min(energy.state.comm, energy.law.resistance * Gc / (2 * W))
         if length > largest * (1 + 1e-5):
-            digits = 10 ** (2 - np.floor(np.log10(largest)))
             raise InputError(
                 f"length {length:g} is too large for this tensile_strength and Gc. The largest "
-                f"that works is {np.floor(largest * (1 + 1e-5) * digits) / digits:g}."
+                f"that works is {rounded_down(largest):g}."
             )
         self._resistance = energy.law.resistance * Gc / length
         corners, centroids = self._state.cells.bounds(), self._state.cells.centroids
@@ -98,6 +100,10 @@ class Strength:
         cells, nodal = self._state.cells, fd.Function(self._state.cells.nodal_space)
         around = cells.sum_corners(np.ones((len(cells.nodes), 1)))
         nodal.dat.data_wo[:] = cells.sum_corners(self._equivalent_damage.array()[:, None]) / around
+        if self._beside_stronger is not None:
+            # Such a cell shares its nodes' damage with stronger ones, which would hold it back.
+            failing = self._m.dat.data_ro * self._sampled.array()[:, 0] >= self._resistance
+            nodal.dat.data[cells.touched_by(failing & self._beside_stronger)] = 1
         return nodal.dat.data_ro_with_halos
 
     def concavity(self, part: Part) -> Any:
@@ -138,6 +144,14 @@ class Strength:
         for row, column in zip(energies, table.T, strict=True):
             row[own] = np.exp(np.interp(np.log(given), np.log(stresses), column))
         return energies
+
+    @cached_property
+    def _beside_stronger(self) -> NDArray | None:
+        """Flags the cells whose neighbours are notably stronger. None if there are none."""
+        cells, tensile = self._state.cells, self._tensile[:, None]
+        around = cells.sum_corners(tensile) / cells.sum_corners(np.ones_like(tensile))
+        flags = cells.mean(cells.with_halos(around)) > _STRONGER * self._tensile
+        return flags if global_any(cells.comm, flags) else None
 
     @cached_property
     def _shape_gradients(self) -> NDArray:

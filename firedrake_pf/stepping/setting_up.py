@@ -11,6 +11,7 @@ from firedrake_pf.supports.connectivity import require_held_pieces
 from .body import Body
 from .refiner import Refiner
 from .seeding import seed_cracks
+from .thin_regions import thin_weak_regions
 
 _LOCKS = (
     "a material is nearly incompressible, and will lock: it will be too stiff and too tough. The "
@@ -38,6 +39,8 @@ def initial_body(problem: Problem, settings: Settings, refiner: Refiner) -> Body
         for part in body.energy.domain.parts
     ):
         cautions.append(_LOCKS)
+    if not fracture.frozen:
+        cautions += thin_weak_regions(body.energy.domain, fracture.length)
     for caution in cautions + body.instruments.cautions:
         warn(mesh.comm, caution)
     return body
