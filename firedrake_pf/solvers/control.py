@@ -25,13 +25,15 @@ _PROBE_STRAIN = 1e-6
 _LINEAR_RANGE = 0.01
 # At finite strain, a linear response may change the load by this share, or strain a cell this much.
 _FAR = 0.1
-# In the search for a crack's size, the load changes by at most this factor at a time.
+# In the search for a crack's size or opening, the load changes by at most this factor at a time.
 _LARGEST_FACTOR = 2.0
 # The search for a crack's size ends once its next step is this share of the load's change so far.
 _ROUGHLY = 0.1
 # While the crack's size does not respond to the load, each trial step is this many times the last.
 _WIDENING = 4
 _MOST_TRIALS = 80
+# What moves less than this share of the body's displacement does so only by the mesh's error.
+OF_BODY = 1e-4
 
 
 @dataclass
@@ -56,13 +58,14 @@ class Loader:
     """Changes the load, and moves the body with it as the linearised problem does.
 
     least_load: a tiny load, just enough to open cracks. It is infinite if the load moves nothing.
+    travel: the largest displacement for each unit of load.
     """
 
     def __init__(self, displacement: DisplacementSolver, supports: Supports, aim: Aim) -> None:
         self.aim, self._displacement, self._supports = aim, displacement, supports
         self._energy, self._state = displacement.energy, displacement.state
         self._response: NDArray | None = None
-        self._linearised_at = self.least_load = math.nan
+        self._linearised_at = self.least_load = self.travel = math.nan
 
     def anchor(self) -> None:
         """Take the present state as the origin of `move_to`, and renew the response if needed."""
@@ -78,7 +81,9 @@ class Loader:
             forces = more - self._energy.applied.array()
             held_rate = (beyond - values) / change
             self._response = self._displacement.response(held_rate, forces / change)
-            self.least_load = self._probe_load(self._response.reshape(values.shape) + held_rate)
+            rate = self._response.reshape(values.shape) + held_rate
+            self.least_load = self._probe_load(rate)
+            self.travel = global_max(self._state.comm, np.abs(rate))
             self._linearised_at = aim.load
 
     def move_to(self, load: float) -> None:
@@ -107,6 +112,13 @@ class Loader:
             self._displacement.solve()
             self.anchor()
 
+    def press_on(self) -> bool:
+        """Raise the load by a large factor. False if it alone gives a large strain already."""
+        if abs(self.aim.load) > _FAR * self.least_load / _PROBE_STRAIN:
+            return False
+        self.move_to(_LARGEST_FACTOR * self.aim.load)
+        return True
+
     def _probe_load(self, rate: NDArray) -> float:
         cells, nodal = self._state.cells, fd.Function(self._state.u.function_space())
         nodal.dat.data_wo[:] = rate
@@ -119,7 +131,7 @@ class Control:
     """Takes the place of the plain solves for u and for s in an alternation.
 
     measure: reads the column from the present state.
-    of_damage: whether the column is the crack's size, which depends on s alone.
+    column: its name. The crack's size depends on s alone, and all others on u.
     length: ε.
     """
 
@@ -128,12 +140,13 @@ class Control:
         loader: Loader,
         solvers: tuple[DisplacementSolver, DamageSolver],
         measure: Callable[[], float],
-        of_damage: bool,
+        column: str,
         length: float,
         tolerance: float,
     ) -> None:
         self.loader, (self._displacement, self._damage) = loader, solvers
-        self._measure, self._of_damage, self._tolerance = measure, of_damage, tolerance
+        self._measure, self._tolerance = measure, tolerance
+        self._of_damage, self._of_volume = column == "crack_size", column == "crack_volume"
         self._length, self._slope = length, 0.0
 
     def balance(self, reduction: float) -> bool:
@@ -146,7 +159,16 @@ class Control:
             loader.leave_rest()
             load, value = aim.load, self._measure()
             loader.move_to(load * (1 + _LINEAR_RANGE))
-            if not (slope := (self._measure() - value) / (load * _LINEAR_RANGE)):
+            slope = (self._measure() - value) / (load * _LINEAR_RANGE)
+            # A crack that is pressed shut has no volume until the load overcomes that.
+            if self._of_volume and slope * np.sign(load) <= (noise := self._noise()):
+                if abs(aim.target - value) <= noise * abs(load):
+                    loader.move_to(load)
+                    return balanced
+                if value < aim.target and loader.press_on():
+                    continue
+                break
+            if not slope:
                 break
             change = (aim.target - value) / slope
             loader.move_to(load + change)
@@ -182,6 +204,10 @@ class Control:
                 return False
             loader.move_to(following)
         raise ConvergenceError("no load was found that gives the crack its size")
+
+    def _noise(self) -> float:
+        """A volume that grows by less than this for each unit of load does not really open."""
+        return OF_BODY * self.loader.travel * self._length ** (self._damage.state.dim - 1)
 
     def _size_of_damage(self) -> float:
         """Return ∫ s/2ε. The error in the crack's size is about this times the error in s."""

@@ -5,16 +5,15 @@ import math
 import numpy as np
 
 from firedrake_pf.core.checks import choice
-from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import global_max
-from firedrake_pf.solvers.control import Aim, Control, Loader
+from firedrake_pf.solvers.control import OF_BODY, Aim, Control, Loader
 
 from .body import Body
 from .records import VECTOR_COLUMNS, Past, by_axis
 
-# A component that moves less than _OF_GAUGE of its gauge's displacement, or _OF_BODY of the
-# body's, moves only because the mesh is not symmetric.
-_OF_GAUGE, _OF_BODY = 0.01, 1e-4
+# A component that moves less than this share of its gauge does so as the mesh is not symmetric.
+_OF_GAUGE = 0.01
 
 
 class Steering:
@@ -32,7 +31,9 @@ class Steering:
                 "load control cannot be crack_size for a nearly incompressible material with a "
                 "tensile_strength, whose damage answers the load too slowly. Follow a gauge."
             )
-        self._gains = self._probe()
+        self._gains = self._probe(far=False)
+        if not any(self._gains.values()) and self.column == "crack_volume":
+            self._gains = self._probe(far=True)  # The cracks may be pressed shut.
         if not any(self._gains.values()):
             raise InputError(
                 f"the load does not move {self.column}, so that cannot be its control. Check the "
@@ -53,40 +54,54 @@ class Steering:
         """Build the `Control` for the body's present mesh."""
         solver = self._body.solver
         loader = Loader(solver.displacement, self._body.supports, aim)
-        solvers, of_damage = (solver.displacement, solver.damage), self.column == "crack_size"
-        length = self._body.fracture.length
-        return Control(loader, solvers, self.measure, of_damage, length, self._tolerance)
+        solvers, length = (solver.displacement, solver.damage), self._body.fracture.length
+        return Control(loader, solvers, self.measure, self.column, length, self._tolerance)
 
     def _readings(self) -> dict[str, float]:
         instruments = self._body.instruments
         gauges = by_axis(VECTOR_COLUMNS["gauges"], instruments.gauges())
         return gauges | by_axis(VECTOR_COLUMNS["displacements"], instruments.displacements())
 
-    def _probe(self) -> dict[float, float]:
-        """How the column changes under a slight load of each sign, or 0 if it hardly does."""
-        body, gains = self._body, {}
-        state, values, displacement = body.state, body.state.save(), body.solver.displacement
+    def _probe(self, far: bool) -> dict[float, float]:
+        """How the column changes under a load of each sign, or 0 if it hardly does.
+
+        The load is slight. With `far` it rises until the column moves, or the strain is large.
+        """
+        state, values = self._body.state, self._body.state.save()
+        gains: dict[float, float] = {}
         try:
             for sense in (1.0, -1.0):
                 state.load(values)
-                displacement.predict(body.supports.apply(0.0, 1.0))
-                displacement.solve()
-                before, u, readings = self.measure(), state.u.dat.data_ro.copy(), self._readings()
-                loader = Loader(displacement, body.supports, Aim(0.0, 0.0, 0.0, sense))
-                loader.anchor()
-                if math.isinf(loader.least_load):
-                    return {}
-                if self.column == "crack_size":
-                    return {1.0: 1.0}
-                loader.leave_rest()
-                noise = _OF_BODY * global_max(state.comm, np.abs(state.u.dat.data_ro - u))
-                if self.column == "crack_volume":
-                    noise *= body.fracture.length ** (state.dim - 1)
-                for name, value in self._readings().items():
-                    if name[:-1] == self.column[:-1]:
-                        noise = max(noise, _OF_GAUGE * abs(value - readings[name]))
-                gain = self.measure() - before
-                gains[sense] = gain if abs(gain) > noise else 0.0
+                gains[sense] = self._gain(Aim(0.0, 0.0, 0.0, sense), far and not gains.get(1.0))
         finally:
             state.load(values)
         return gains
+
+    def _gain(self, aim: Aim, far: bool) -> float:
+        body, state, displacement = self._body, self._body.state, self._body.solver.displacement
+        displacement.predict(body.supports.apply(0.0, 1.0))
+        displacement.solve()
+        before, u, readings = self.measure(), state.u.dat.data_ro.copy(), self._readings()
+        loader = Loader(displacement, body.supports, aim)
+        loader.anchor()
+        if math.isinf(loader.least_load):
+            return 0.0
+        if self.column == "crack_size":
+            return max(aim.sense, 0.0)
+        loader.leave_rest()
+        while True:
+            noise = OF_BODY * global_max(state.comm, np.abs(state.u.dat.data_ro - u))
+            if self.column == "crack_volume":
+                noise *= body.fracture.length ** (state.dim - 1)
+            for name, value in self._readings().items():
+                if name[:-1] == self.column[:-1]:
+                    noise = max(noise, _OF_GAUGE * abs(value - readings[name]))
+            if abs(gain := self.measure() - before) > noise:
+                return gain
+            try:
+                if not (far and loader.press_on()):
+                    return 0.0
+                displacement.solve()
+                loader.anchor()
+            except ConvergenceError:
+                return 0.0

@@ -47,6 +47,26 @@ def test_a_gauge_is_followed_out_and_back_beside_a_constant_load():
     assert steps[-1].cells > steps[0].cells
 
 
+@pytest.mark.parametrize(
+    ("material", "pascal", "sign"),
+    [(pf.LinearElastic, 1.0, 1), pytest.param(pf.NeoHookean, 1e6, -1, marks=pytest.mark.verify)],
+)
+def test_a_crack_that_is_pressed_shut_is_pumped_up_and_down(material, pascal, sign):
+    """Sneddon's volume is 2π a² (p − σ)/E′. The plate's finite size adds 1% to it."""
+    cracks, squeezed = [pf.Crack([(-0.8, -0.6), (0.8, 0.6)])], {"constant_pressure": 2 * pascal}
+    mesh = pf.rectangle([-15, -15], [15, 15], size=3, crack_size=0.04, cracks=cracks)
+    fracture = pf.Fracture(pascal, 0.08, crack_pressure=sign * pascal)
+    held = [*ROLLERS, pf.Boundary("top", **squeezed), pf.Boundary("right", **squeezed)]
+    solid = material(E=2e4 * pascal, nu=0.2)
+    problem = pf.Problem(mesh, solid, fracture, boundaries=held, cracks=cracks)
+    steps = run(problem, pf.Loading([0, 6e-4, 0], control="crack_volume", max_step=3e-4))[1]
+    volumes, loads = np.array([(step.crack_volume, sign * step.load) for step in steps[1:]]).T
+    assert [volumes.max(), volumes[-1]] == pytest.approx([6e-4, 0], abs=1e-7)
+    opened = volumes > 1e-4
+    assert loads[opened] == pytest.approx(2 + volumes[opened] * 2e4 / 0.96 / (2 * np.pi), rel=0.04)
+    assert loads[-1] < 2.1
+
+
 def test_a_controlled_run_resumes_as_it_would_have_gone_on(tmp_path_factory):
     problem = cracked_square(0.2)
     folder = problem.mesh.comm.bcast(tmp_path_factory.mktemp("control"))
@@ -71,6 +91,7 @@ def test_a_controlled_run_resumes_as_it_would_have_gone_on(tmp_path_factory):
         ("gauge_mouth_x", {"displacement": {"x": 0, "y": 1}}, "does not move"),
         ("gauge_mouth_y", {"constant_displacement": {"y": 0.001}}, "does not move"),
         ("crack_size", {"displacement": {"y": 0}}, "does not move"),
+        ("crack_volume", {"constant_displacement": {"y": -0.001}}, "does not move"),
         ("gauge_mouht_y", {"displacement": {"y": 1}}, "Did you mean 'gauge_mouth_y'"),
     ],
 )
