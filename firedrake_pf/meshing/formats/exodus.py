@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import h5py
 import numpy as np
 import scipy
 from numpy.typing import NDArray
@@ -25,7 +24,7 @@ from firedrake_pf.meshing.base.simplices import find_rows
 
 from .exodus_sides import Side, side_blocks, sides_of
 from .node_sets import Skin
-from .parsing import as_text
+from .parsing import as_text, open_hdf5
 
 # The kinds of element, by the first three letters of a block's type.
 _KINDS = {
@@ -135,7 +134,7 @@ def _variables(path: Path) -> tuple[dict[str, NDArray], dict[str, str]]:
     if start == b"CDF\x05":
         raise InputError("netCDF's CDF-5 kind is not read: convert it with nccopy -k netCDF-4.")
     is_classic = start.startswith(b"CDF")
-    with scipy.io.netcdf_file(path, mmap=False) if is_classic else h5py.File(path, "r") as file:
+    with scipy.io.netcdf_file(path, mmap=False) if is_classic else open_hdf5(path) as file:
         for name in filter(_USED.fullmatch, file.variables if is_classic else file):
             variable = file.variables[name] if is_classic else file[name]
             arrays[name] = np.array(variable[:])

@@ -11,12 +11,13 @@ from firedrake import COMM_WORLD
 
 from firedrake_pf.core.checks import checked_seed, positive
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.parallel import warn
 from firedrake_pf.core.silence import silence
 from firedrake_pf.meshing.base.arrays import MeshArrays
 from firedrake_pf.meshing.base.distribution import distribute
 from firedrake_pf.meshing.base.info import mesh_info
-from firedrake_pf.meshing.base.simplices import check_cell_count
+from firedrake_pf.meshing.base.simplices import check_cell_count, facets_of, unshared
 from firedrake_pf.problem.settings import MAX_CELLS
 
 from .abaqus import read_abaqus
@@ -118,4 +119,19 @@ def _read(path: Path, max_cells: int, options: dict[str, Any]) -> MeshArrays:
         options["max_cells"] = max_cells
     arrays = _READERS[suffix](path, **options)
     check_cell_count(len(arrays.cells), max_cells, "use a coarser mesh")
-    return arrays
+    return arrays.with_caution(_of_hanging_nodes(arrays))
+
+
+def _of_hanging_nodes(arrays: MeshArrays) -> str:
+    """An adaptive code ties a node in the middle of an edge to its ends. Its files lack that."""
+    facets = unshared(facets_of(arrays.cells))
+    ends = arrays.points[facets], arrays.points[np.roll(facets, 1, axis=1)]
+    middles, lengths = (ends[0] + ends[1]) / 2, np.linalg.norm(ends[0] - ends[1], axis=2)
+    hanging = tree_of(arrays.points[np.unique(facets)]).query(middles)[0] < 1e-4 * lengths
+    if not hanging.any():
+        return ""
+    place = ", ".join(f"{x:.4g}" for x in middles[hanging][0])
+    return (
+        f"it has hanging nodes, as at ({place}), in the middle of another cell's edge. They are "
+        "not tied to it, so the body has a slit there. Unless that is meant, use a conforming mesh."
+    )

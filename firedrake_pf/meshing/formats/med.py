@@ -6,7 +6,6 @@ meshio is not used: it fails on elements that belong to no group.
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +16,7 @@ from firedrake_pf.meshing.base.elements import Block
 from firedrake_pf.meshing.base.info import Group
 
 from .node_sets import Skin
-from .parsing import as_text
+from .parsing import as_text, open_hdf5
 
 _KINDS = {
     "PO1": elements.VERTEX,
@@ -35,7 +34,7 @@ _ROUND_FRAMES = (1, 2)
 
 
 def read_med(path: Path) -> MeshArrays:
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         name, mesh = _only("meshes", file["ENS_MAA"])
         families = _families(mesh["FAS"] if "FAS" in mesh else file["FAS"][name])
         is_round = mesh.attrs.get("REP") in _ROUND_FRAMES

@@ -1,7 +1,9 @@
 """What the readers of all mesh formats share."""
 
 import codecs
+from pathlib import Path
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,6 +29,11 @@ def as_text(data: bytes) -> str:
 def as_numbers(text: bytes, dtype: np.dtype) -> NDArray:
     # NumPy makes up a number for a blank text.
     return np.fromstring(text, dtype, sep=" ") if text.strip() else np.zeros(0, dtype)
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """Reading needs no lock, and some file systems have none."""
+    return h5py.File(path, "r", locking=False)
 
 
 class Numbering:

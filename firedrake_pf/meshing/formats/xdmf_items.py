@@ -7,11 +7,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
+
+from .parsing import open_hdf5
 
 _INCLUDE = re.compile(r"\{[^}]*XInclude\]?\}include")
 # A last step such as *[self::Topology or self::Geometry], which ElementTree does not know.
@@ -101,7 +102,7 @@ class Node:
         return values.reshape(shape) if shape else values
 
     def _from_hdf5(self, name: str, dataset: str) -> NDArray:
-        with h5py.File(self._file(name), "r") as file:
+        with open_hdf5(self._file(name)) as file:
             if file[dataset].size > _MOST_VALUES:
                 raise InputError(f"its data set {dataset} is too large to read.")
             return file[dataset][()]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from sample_meshes import ABAQUS, GMSH_2, GMSH_4, measure, read_text
 
-from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.errors import InputError, StudyWarning
 from firedrake_pf.meshing import fingerprint, read_mesh
 
 
@@ -25,6 +25,15 @@ def test_files_as_people_save_them_equal_clean_ones(tmp_path, name, text, encodi
 def test_coincident_nodes_of_a_slit_stay_apart(tmp_path):
     slit = GMSH_2.replace("9 5 5 5", "9 1 1 0").replace("2 0 2 5 60", "2 0 2 9 60")
     assert measure(read_text(tmp_path / "slit.msh", slit), fd.ds) == 8
+
+
+def test_hanging_nodes_are_warned_of(tmp_path):
+    """A square beside two half as high."""
+    points = [(x, y, 0) for x in (0, 2, 3) for y in (0, 1, 2)]
+    quads = [[0, 3, 5, 2], [3, 6, 7, 4], [4, 7, 8, 5]]
+    meshio.write_points_cells(tmp_path / "tree.vtu", np.array(points, float), [("quad", quads)])
+    with pytest.warns(StudyWarning, match=r"hanging nodes, as at \(2, 1\)"):
+        read_mesh(tmp_path / "tree.vtu")
 
 
 def test_a_concave_quadrilateral_is_cut_inside_itself(tmp_path):
