@@ -19,7 +19,9 @@ if ! has_firedrake "$python"; then
   mkdir -p "$prefix"
   if command -v flock >/dev/null; then
     exec 9>"$prefix/lock"
-    flock -n 9 || { echo "Waiting for another make that is setting up $prefix" >&2; flock 9; }
+    # Only status 1 means that the lock is taken. Some file systems have no locks.
+    flock -n 9 2>/dev/null || [ $? -ne 1 ] ||
+      { echo "Waiting for another make that is setting up $prefix" >&2; flock 9; }
   fi
   [ -e "$prefix/complete" ] || "$here/build_firedrake.sh" "$prefix" >&2
   python=$prefix/env/bin/python

@@ -9,6 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from firedrake_pf.core.machine import require_real_numbers
 from firedrake_pf.core.parallel import warn
 
 from . import plain
@@ -25,6 +26,7 @@ def engine() -> Any:
 @contextmanager
 def engine_for(fast: bool, comm: MPI.Comm) -> Iterator[None]:
     """All that is set up inside uses one engine, the same on all ranks. Collective."""
+    require_real_numbers()
     token = _chosen.set(_best(comm) if fast else plain)
     try:
         yield

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from pathlib import Path
 from threading import Lock
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from firedrake import COMM_WORLD, PETSc
 
 from firedrake_pf.core.errors import ConvergenceError, InputError, StudyWarning
 from firedrake_pf.output.recording import record
+from firedrake_pf.output.signals import Signals, StopRequested
 from firedrake_pf.solvers.options import PREFIXES
 
 from .variations import Variation, varied
@@ -22,6 +23,8 @@ from .variations import Variation, varied
 _PROGRAM = f"from firedrake_pf import cli; cli.start(); from {__name__} import serve; serve()"
 # This interval between field outputs skips the ordinary steps, as only the last is compared.
 _SELDOM = 10**9
+# Seconds between looks for a signal.
+_PATIENCE = 0.2
 
 
 class Job(NamedTuple):
@@ -70,11 +73,16 @@ def endings(jobs: Sequence[Job], at_once: int) -> Iterator[tuple[Job, Ending]]:
         yield from ((job, work(job)) for job in jobs)
         return
     workers = _Workers()
-    with ThreadPoolExecutor(at_once) as threads:
+    with Signals(COMM_WORLD) as signals, ThreadPoolExecutor(at_once) as threads:
         try:
             # The slowest runs are the last ones. Started first, they leave no core idle at the end.
             started = {threads.submit(workers.run, job): job for job in reversed(jobs)}
-            yield from ((started[done], done.result()) for done in as_completed(started))
+            while started:
+                ended = wait(started, _PATIENCE, FIRST_COMPLETED).done
+                signals.check()
+                yield from ((started.pop(done), done.result()) for done in ended)
+        except StopRequested as stop:
+            raise SystemExit(stop.exit_status) from None
         finally:
             workers.stop()
 

@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from functools import partial
@@ -19,7 +19,7 @@ from firedrake_pf.stepping.records import Row, Step
 from .figures.standard import draw_results
 from .picture import local_piece
 from .progress import Progress
-from .signals import Signals, StopRequested
+from .signals import Signals, StopRequested, shielded
 from .storage import checkpoint, disk, fields, history, study
 from .storage.folder import CHECKPOINT, FIGURES, HISTORY, Folder
 
@@ -58,7 +58,7 @@ def record(
     if checkpoint_seconds is not None:
         non_negative("checkpoint_seconds", checkpoint_seconds)
     run = _Run(simulation, Path(folder), fields_every, checkpoint_seconds, quiet, source)
-    return run.steps(resume, overwrite)
+    return shielded(run.steps(resume, overwrite))
 
 
 class _Run:
@@ -85,7 +85,7 @@ class _Run:
         self.saved_step, self.next_checkpoint = -1, 0.0
         self.begun = False
 
-    def steps(self, resume: bool, overwrite: bool) -> Iterator[Step]:
+    def steps(self, resume: bool, overwrite: bool) -> Generator[Step, None, None]:
         with ExitStack() as stack:
             stack.callback(self.folder.release)
             stack.callback(self.progress.close)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyop2 import caching, compilation, op2
 from pyop2.global_kernel import compile_global_kernel
 
+from firedrake_pf.core.machine import processor
 from firedrake_pf.core.process import uncollected
 
 
@@ -64,7 +65,10 @@ def compiled(source: str, flags: tuple[str, ...], comm: Any) -> Any:
     # needs all ranks, which `comm` may not have.
     if compilation._compiler is None and fd.COMM_WORLD.size == 1:
         compilation.set_default_compiler(petsctools.get_petscvariables()["CC"])
-    return compilation.load(source, "c", flags, ("-lm",), comm=comm)
+    # The code is made for this processor, but PyOP2's cache goes by the source and flags alone.
+    if len(set(comm.allgather(processor()))) > 1:
+        comm = fd.COMM_SELF
+    return compilation.load(f"/* {processor()} */\n{source}", "c", flags, ("-lm",), comm=comm)
 
 
 @caching.memory_and_disk_cache(hashkey=lambda key, *_, **__: caching.default_parallel_hashkey(key))

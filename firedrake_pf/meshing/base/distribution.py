@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from firedrake_pf.core.machine import require_real_numbers
 from firedrake_pf.core.parallel import on_root
 
 from .arrays import UNTAGGED, MeshArrays
@@ -14,6 +15,7 @@ from .plex import CELL_LABEL, FACET_LABEL, create_plex, facet_points, set_strata
 
 def distribute(comm: Any, make: Callable[[], MeshArrays]) -> Any:
     """The Firedrake mesh of the arrays that `make` returns on rank 0."""
+    require_real_numbers()
     made: list[MeshArrays] = []
 
     def make_and_describe() -> tuple[int, MeshInfo]:

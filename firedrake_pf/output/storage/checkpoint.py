@@ -2,7 +2,6 @@
 
 import errno
 import json
-import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -45,10 +44,10 @@ def save(path: Path, snapshot: Snapshot, study: dict[str, Any], history: str) ->
     size = _SPARE_BYTES + len(text) + mesh.comm.allreduce(_size_bound(snapshot))
     on_root(mesh.comm, lambda: disk.require_room(new, size))
     try:
-        with engine().CheckpointFile(str(new), "w", comm=mesh.comm) as file:
+        with disk.alias(new) as name, engine().CheckpointFile(name, "w", comm=mesh.comm) as file:
             file.save_mesh(mesh)
-            for name, function in snapshot.functions.items():
-                file.save_function(function, name=name)
+            for key, function in snapshot.functions.items():
+                file.save_function(function, name=key)
             dataset = file.h5pyfile.create_dataset(_HEADER, (len(text),), dtype="u1")
             if mesh.comm.rank == 0:
                 dataset[:] = np.frombuffer(text, dtype="u1")
@@ -69,12 +68,13 @@ def save(path: Path, snapshot: Snapshot, study: dict[str, Any], history: str) ->
 
 def read_header(path: Path) -> Header:
     try:
-        with h5py.File(path, "r") as file:
+        # The folder has a lock of its own, and HDF5's fails on a file system without locks.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             values = json.loads(file[_HEADER][:].tobytes())
         if values["format"] <= FORMAT:
             return Header(**values)
-    except (OSError, KeyError, ValueError, TypeError):
-        raise InputError(_damaged(path)) from None
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise _unreadable(path, error) from None
     raise InputError(
         f"{path} has format {values['format']}, and this release reads formats up to {FORMAT}. "
         "Upgrade firedrake-pf to resume this run."
@@ -84,16 +84,26 @@ def read_header(path: Path) -> Header:
 def load(path: Path, header: Header, comm: Any) -> Snapshot:
     """Collective, on any number of ranks."""
     try:
-        with repeatable_partition(), fd.CheckpointFile(os.fspath(path), "r", comm=comm) as file:
+        with (
+            disk.alias(path) as short,
+            repeatable_partition(),
+            fd.CheckpointFile(short, "r", comm=comm) as file,
+        ):
             mesh = file.load_mesh(header.mesh)
             functions = {name: file.load_function(mesh, name) for name in header.functions}
     except (fd.PETSc.Error, OSError, KeyError, RuntimeError) as error:
-        raise InputError(_damaged(path)) from error
+        raise _unreadable(path, error) from error
     return Snapshot(mesh, functions, header.scalars)
 
 
-def _damaged(path: Path) -> str:
-    return f"{path} is damaged, or is no checkpoint. Restore a copy, or restart with --overwrite."
+def _unreadable(path: Path, error: Exception) -> InputError:
+    """The fault may be the machine's, and the run whole. So never advise to overwrite it."""
+    reason = " ".join(str(getattr(error, "strerror", None) or error).split())
+    return InputError(
+        f"{path} cannot be read ({reason:.200}). It may be damaged, or this machine may be unable "
+        "to open it. Nothing was changed. Try a copy of the folder on a local disk, restore the "
+        "file, or start again in another folder."
+    )
 
 
 def _size_bound(snapshot: Snapshot) -> int:

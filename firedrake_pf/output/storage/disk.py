@@ -2,6 +2,7 @@
 
 import errno
 import os
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 PARTIAL = ".partial"
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 def partial(path: Path) -> Path:
@@ -37,7 +39,7 @@ def sync(path: Path) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno != errno.EINVAL:  # Some file systems cannot sync a folder.
+        if error.errno not in _UNSUPPORTED:  # Some file systems cannot sync a folder.
             raise
     finally:
         os.close(descriptor)
@@ -48,12 +50,24 @@ def require_room(path: Path, size: int) -> None:
     this also finds quotas and limits on the size of a file."""
     try:
         with path.open("wb") as file:
-            with suppress(AttributeError):  # macOS has no posix_fallocate.
+            # macOS has no posix_fallocate, nor have some file systems. Writing tells which it was.
+            with suppress(AttributeError, OSError):
                 return os.posix_fallocate(file.fileno(), 0, size)
-            for _ in range(size // 2**20 + 1):
-                file.write(bytes(2**20))
+            for start in range(0, size, 2**20):
+                file.write(bytes(min(2**20, size - start)))
     finally:
         path.unlink(missing_ok=True)
+
+
+@contextmanager
+def alias(path: Path) -> Iterator[str]:
+    """A short and plain name for a file, through a link to its folder.
+
+    MPI-IO overruns a buffer with a path of over 220 characters, and may take a colon for a prefix.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        (link := Path(folder, "out")).symlink_to(path.parent.absolute())
+        yield str(link / path.name)
 
 
 def on_every_rank(comm: MPI.Comm, write: Callable[[], object]) -> None:

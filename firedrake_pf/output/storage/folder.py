@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import json
+import os
 from pathlib import Path
 from typing import IO, Any
 
@@ -31,7 +32,7 @@ class Folder:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock = (self.path / _LOCK).open("ab")
         except OSError as error:
-            reason = "it is a file" if self.path.is_file() else error.strerror
+            reason = "it is a file" if os.path.isfile(self.path) else error.strerror
             raise InputError(
                 f"cannot write results to {self.path}: {reason}. Choose another folder."
             ) from None
@@ -51,7 +52,7 @@ class Folder:
         if resume and HISTORY in present and (self.path / HISTORY).read_bytes().count(b"\n") > 2:
             raise InputError(
                 f"{self.path} holds results but no {CHECKPOINT} to resume from. Restore that "
-                "file, or start again with --overwrite."
+                "file, or start again in another folder."
             )
         if present and not (resume or overwrite):
             raise InputError(

@@ -4,7 +4,9 @@
 # As z² < 0.03, ten terms reach round-off. They are added in pairs, which can run side by side.
 FUNCTIONS = """\
 static inline __attribute__((always_inline)) Lanes roots(Lanes x) {
-#ifdef __AVX__
+#if defined(__clang__) && __clang_major__ >= 18
+  return __builtin_elementwise_sqrt(x);
+#elif defined(__AVX__)
   return __builtin_ia32_sqrtpd256(x);
 #else
   return EACH(sqrt, x);
