@@ -197,7 +197,7 @@ BALL = {"center": (0.5, 0.5), "radius": 0.1}
     ("make", "message"),
     [
         (lambda: pf.Crack(wave(100_001)), "crack points: 100,001 points .* limit of 100,000"),
-        (lambda: pf.Hole(polygon=wave(10_001)), "hole polygon: 10,001 corners .* of 10,000"),
+        (lambda: pf.Hole(polygon=wave(12_001)), "hole polygon: 12,001 corners .* of 12,000"),
         (
             lambda: pf.rectangle(*SQUARE, size=1, holes=[pf.Hole(**BALL)] * 10_000),
             "holes: 10,000 holes in a 2D shape .* limit of 5,000",

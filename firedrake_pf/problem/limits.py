@@ -4,7 +4,7 @@ from firedrake_pf.core.errors import InputError
 
 MOST_STEPS = 1_000_000
 MOST_CRACK_POINTS = 100_000
-MOST_CORNERS, MOST_CORNERS_IN_ALL = 10_000, 100_000
+MOST_CORNERS, MOST_CORNERS_IN_ALL = 12_000, 100_000
 # Of a generated shape, by its dimension.
 MOST_HOLES = {2: 5_000, 3: 1_000}
 MOST_REGIONS = {2: 2_000, 3: 1_000}
