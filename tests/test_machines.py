@@ -85,6 +85,14 @@ def test_an_unreadable_checkpoint_is_never_given_up(tmp_path, monkeypatch, capsy
     assert contents(tmp_path) == before
 
 
+@pytest.mark.verify
+def test_a_run_outlasts_the_reader_of_its_output(tmp_path):
+    process = start("run", write_case(tmp_path, ONE_STEP), "--out", tmp_path)
+    process.stdout.close()
+    process.wait(300)
+    assert history(tmp_path)["load"][-1] == 0.001 and (tmp_path / "crack.png").exists()
+
+
 def test_another_processor_gets_code_of_its_own(monkeypatch):
     def compiled():
         return Path(library.Library("corners", fd.COMM_SELF)._library._name)

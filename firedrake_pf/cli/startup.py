@@ -50,6 +50,8 @@ def start() -> None:
         raise InputError(
             "PETSc cannot read its -options_file. Give one flag on each line, with its dash."
         ) from None
+    # PETSc's handler would abort a run whose output is piped into a program that has ended.
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     require_real_numbers()
     cache_by_processor()
 

@@ -6,7 +6,7 @@ import ufl
 from bodies import body_on, unit_mesh
 from case_helpers import ONE_STEP, finish, main, start, write_case
 from sample_materials import A3, fibre_tensor
-from specimens import GC, LENGTH, grips
+from specimens import GC, LENGTH, grips, run
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
@@ -51,7 +51,6 @@ def test_vtk_integrates_a_solid_to_its_volume_and_its_energy(tmp_path, ranks):
     ("edits", "nu"),
     [
         ([], 0.3),
-        pytest.param([("nu = 0.3", "nu = 0.499")], 0.499, marks=pytest.mark.verify),
         pytest.param([("nu = 0.3", 'nu = 0.3\nplane = "stress"')], 0, marks=pytest.mark.verify),
     ],
 )
@@ -69,6 +68,19 @@ def test_a_cracked_plate_has_hookes_stress_out_of_its_plane(tmp_path, edits, nu)
     np.testing.assert_allclose(stress[whole, 8], nu * in_plane[whole], atol=1e-5)
     a, b = np.diff(vtk_to_numpy(grid.GetPoints().GetData())[cells], axis=1).swapaxes(0, 1)
     assert (np.cross(a, b)[:, 2] > 0).all()
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("kind", [pf.LinearElastic, pf.NeoHookean])
+def test_the_pressure_field_of_rubber_counts_out_of_the_plane(kind):
+    """Of a uniform state. Cell by cell, that field meets Hooke's law only to the mesh's error."""
+    H, rubber = np.array([[0.01, 0.02], [0, -0.012]]), kind(mu=1, lmbda=500)
+    held = [pf.Boundary(["left", "right", "bottom", "top"], affine=H)]
+    problem = pf.Problem(unit_mesh(2), rubber, pf.Fracture(1e9, 1.0), boundaries=held)
+    found = run(problem, pf.Loading([0, 1], max_step=1))[0].fields()["stress_zz"].dat.data_ro
+    J = np.linalg.det(np.eye(2) + H)
+    dilation = np.trace(H) if rubber.small_strain else J * (J - 1)
+    np.testing.assert_allclose(found, 500 * dilation, rtol=1e-4)
 
 
 def own_energy(F):
