@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 from firedrake_pf.core.errors import InputError
-from firedrake_pf.problem.loading import Loading
+from firedrake_pf.problem.loading import FEWEST_STEPS, LEAST_STEP, Loading
 
 # A step that fails to converge may shrink to this share of the smallest ordinary step.
 _RESERVE = 1 / 64
@@ -24,8 +24,8 @@ _RISE_POWER = 4
 _HARMLESS = 0.3
 # Excess grows as the step squared. The step doubles below _ROOMY, and halves above _TIGHT.
 _ROOMY, _TIGHT = 0.2, 0.6
-# By default max_step is a leg's larger end over _FEWEST_STEPS, and min_step ≤ load/_MOST_STEPS.
-_FEWEST_STEPS, _MOST_STEPS = 10, 250
+# By default min_step is at most the load over this.
+_MOST_STEPS = 250
 
 
 class Stepper:
@@ -41,6 +41,9 @@ class Stepper:
         # The last step's dissipated share of the elastic energy, over its share of the load.
         self._rate = 0.0
         self.load, self.leg = loading.path[0], 0
+        # The distance travelled and the largest load, up to each point of the path.
+        self._distances = [0.0, *accumulate(abs(b - a) for a, b in pairwise(loading.path))]
+        self._peaks = list(accumulate(map(abs, loading.path), max))
         self._size, self._just_halved = math.inf, False
         self._skip_finished_legs()
 
@@ -50,9 +53,8 @@ class Stepper:
 
     @property
     def progress(self) -> float:
-        path = self.loading.path
-        legs = [abs(end - start) for start, end in pairwise(path)]
-        return (sum(legs[: self.leg]) + abs(self.load - path[self.leg])) / sum(legs)
+        on_leg = abs(self.load - self.loading.path[self.leg])
+        return (self._distances[self.leg] + on_leg) / self._distances[-1]
 
     @property
     def position(self) -> str:
@@ -150,18 +152,19 @@ class Stepper:
     @property
     def _scale(self) -> float:
         """The size of the loads so far, so that a path far beyond failure still resolves it."""
-        turns = map(abs, self.loading.path[: self.leg + 1])
-        return max(*turns, abs(self.load), self._leg_scale / _FEWEST_STEPS)
+        return max(self._peaks[self.leg], abs(self.load), self._leg_scale / FEWEST_STEPS)
 
     @property
     def _largest(self) -> float:
-        default = max(self._leg_scale / _FEWEST_STEPS, self.loading.min_step or 0)
+        default = max(self._leg_scale / FEWEST_STEPS, self.loading.min_step or 0)
         return self.loading.max_step or default
 
     @property
     def _smallest(self) -> float:
         if self.loading.min_step:
-            return self.loading.min_step
+            # Steps that are lost in round-off would be taken for ever.
+            least = min(LEAST_STEP * self._leg_scale / _RESERVE, self._largest)
+            return max(self.loading.min_step, least)
         halvings = math.ceil(math.log2(self._largest / (self._scale / _MOST_STEPS)) - 1e-6)
         return self._largest / 2 ** max(halvings, 0)
 
@@ -178,7 +181,7 @@ class Stepper:
 
 def shorter_steps(loading: Loading, times: int) -> Loading:
     """The same path, with limits on its steps that are at least so many times shorter."""
-    largest = max(map(abs, loading.path)) / _FEWEST_STEPS
+    largest = max(map(abs, loading.path)) / FEWEST_STEPS
     most = loading.max_step or max(largest, loading.min_step or 0)
-    least = loading.min_step or min(most, largest * _FEWEST_STEPS / _MOST_STEPS / 2)
+    least = loading.min_step or min(most, largest * FEWEST_STEPS / _MOST_STEPS / 2)
     return replace(loading, max_step=most / times, min_step=least / times)

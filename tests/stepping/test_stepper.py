@@ -36,3 +36,16 @@ def test_cutting_stops_at_the_floor_and_a_failure_may_go_below_it():
     while stepper.shrink(failed=True):
         pass
     assert 0 < stepper.target < 1e-3
+
+
+def test_a_min_step_below_round_off_still_passes_a_jump():
+    stepper = Stepper(pf.Loading([0, 1], min_step=1e-20))
+    for _ in range(1000):
+        jumps = stepper.load < 0.3141592653589793 <= stepper.target
+        if jumps and not stepper.at_floor:
+            stepper.shrink(failed=False)
+        else:
+            stepper.accept(9 if jumps else 0)
+        if stepper.finished:
+            break
+    assert stepper.finished
