@@ -8,8 +8,8 @@ from specimens import forces, grips, on_two_ranks, run
 import firedrake_pf as pf
 from firedrake_pf.case import meshes, reading
 from firedrake_pf.core.neighbours import Balls
-from firedrake_pf.meshing import mesh_info, refine_to_size
-from firedrake_pf.meshing.geometry import occ, sharing
+from firedrake_pf.meshing import fingerprint, mesh_info, refine_to_size
+from firedrake_pf.meshing.geometry import layout
 from firedrake_pf.meshing.geometry.outlines import Polygon
 from firedrake_pf.problem.patches import Patches
 
@@ -130,7 +130,7 @@ def test_many_holes_that_overlap_and_leave_the_plate():
 
 @pytest.mark.parametrize("extrude", [None, 0.05])
 def test_features_that_are_added_together(extrude, monkeypatch):
-    monkeypatch.setattr(occ, "_ONE_BY_ONE", 1)
+    monkeypatch.setattr(layout, "_FEW", 1)
     boxes = {
         "a": [(0.1, 0.1), (0.4, 0.4)],
         "b": [(0.3, 0.3), (0.6, 0.5)],
@@ -150,9 +150,20 @@ def test_features_that_are_added_together(extrude, monkeypatch):
         np.testing.assert_allclose(np.linalg.norm(rim - hole.center, axis=1), 0.08, rtol=1e-5)
 
 
+def test_without_simplify_the_mesh_is_the_one_that_stored_runs_have():
+    """The fingerprint is that of the release with checkpoint format 4."""
+    places = [(x, y) for x in range(1, 15) for y in range(1, 6)]
+    holes = [pf.Hole(polygon=[(x, y), (x + 0.4, y), (x, y + 0.4)]) for x, y in places]
+    stairs = pf.Crack(np.array([[(i + 1) // 2, i // 2] for i in range(40)]) * 0.1 + [3, 7])
+    given = {"size": 2, "crack_size": 0.3, "holes": holes, "cracks": [stairs], "simplify": False}
+    mesh = pf.rectangle((0, 0), (16, 10), **given)
+    assert fingerprint(mesh) == "e13a858c1f47f3a9"
+    assert len(mesh_info(mesh).boundary_ids(210)) == 1
+
+
 @pytest.mark.parametrize("extrude", [None, 0.05])
 def test_namesakes_share_an_id_and_keep_their_shapes(extrude, monkeypatch):
-    monkeypatch.setattr(sharing, "MOST_NAMESAKES", 1)
+    monkeypatch.setattr(layout, "_FEW", 1)
     # The second nearly touches the first, and the last two overlap.
     circles = [(0.25, 0.7, 0.2), (0.56, 0.7, 0.1), (0.8, 0.8, 0.1), (0.8, 0.65, 0.1)]
     holes = [pf.Hole(circle[:2], circle[2]) for circle in circles]

@@ -32,6 +32,7 @@ KEYS = {
     "crack_size": NUMBER,
     "max_cells": WHOLE,
     "seed": WHOLE,
+    "simplify": tables.FLAG,
     "hole": TABLES,
     "region": TABLES,
     "zone": TABLES,
@@ -44,7 +45,7 @@ _SOURCES = ("file", "rectangle", "box", "polygon", "disc")
 # The keys that only some sources take.
 _BELONGING = {
     **dict.fromkeys(("tags", "tag_files"), ("file",)),
-    **dict.fromkeys(("hole", "zone", "region"), _SOURCES[1:]),
+    **dict.fromkeys(("hole", "zone", "region", "simplify"), _SOURCES[1:]),
     "extrude": ("rectangle", "polygon", "disc"),
     "edges": ("polygon",),
 }
@@ -84,7 +85,7 @@ def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path) 
     generate, arguments, _ = _shape(values)
     return generate(
         *arguments,
-        **{key: values[key] for key in ["extrude", "seed"] if key in values},
+        **{key: values[key] for key in ["extrude", "seed", "simplify"] if key in values},
         size=values["size"],
         holes=tables.each("mesh.hole", values.get("hole", []), _hole),
         zones=tables.each("mesh.zone", values.get("zone", []), _zone),
@@ -103,7 +104,9 @@ def through_thickness(values: Table, cracks: Sequence[Crack]) -> list[Crack]:
             found.append(crack)
             continue
         line, size = crack.points, positive("crack_size", values["crack_size"])
-        for start, end in pairwise(thinned(line, size) if is_finely_drawn(line, size) else line):
+        if values.get("simplify", True) and is_finely_drawn(line, size):
+            line = thinned(line, size)
+        for start, end in pairwise(line):
             corners = [
                 [*start, 0],
                 [*end, 0],

@@ -36,9 +36,9 @@ def without_jags(line: NDArray, size: float) -> NDArray:
     return line[kept] if len(kept) > (line[0] == line[-1]).all() * 2 + 1 else line
 
 
-def thinned(line: NDArray, size: float) -> NDArray:
+def thinned(line: NDArray, size: float, smooth_jags: bool = True) -> NDArray:
     """The polyline with its corners kept, and finely drawn curves redrawn at the cell size."""
-    line = without_jags(line, size)
+    line = without_jags(line, size) if smooth_jags else line
     lengths, corners = _segments(line)
     arc = np.append(0, np.cumsum(lengths))
     kept = [arc[:1]]

@@ -56,6 +56,7 @@ class Contents:
     max_cells: int = MAX_CELLS
     regions: Sequence[Region] = ()
     seed: int = 0
+    simplify: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", checked_seed(self.seed))
@@ -83,12 +84,12 @@ def generate_mesh(shape: Shape, contents: Contents) -> MeshArrays:
         kinds = _region_numbers(points, cells, unit)
         points, cells = shaken(points, cells, kinds, kept, contents.seed)
     regions = [_REST, *(region.name for region in contents.regions)]
-    region_ids = sharing.region_ids(regions)
+    region_ids = sharing.region_ids(regions, layout.few)
     blocks = _cell_blocks(points, cells, unit, regions, region_ids)
 
     sides = layout.sides(layout.holes)
     facets, side_of, names = _boundary(cells, on[:, : len(sides)], shape, layout, contents.holes)
-    side_ids, surfaces = sharing.side_ids(names, sides, scaled[: len(sides)])
+    side_ids, surfaces = sharing.side_ids(names, sides, scaled[: len(sides)], layout.few)
     named = {number: name for number, name in enumerate(names, 1) if name}
     blocks += blocks_by_number(SIMPLEX[unit.dim - 1], facets, side_ids[side_of], named)
     points = corners[0] + points * np.max(corners[1] - corners[0])
@@ -168,6 +169,7 @@ def _layout(shape: Shape, contents: Contents) -> Layout:
         [sized(zone) for zone in contents.zones],
         shape.outline,
         [region.figure(dim) for region in contents.regions],
+        contents.simplify,
     )
 
 

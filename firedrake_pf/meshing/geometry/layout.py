@@ -23,6 +23,8 @@ CELLS_PER_RADIUS = 3.0  # A polygon of 19 sides has a circle's area within 2%.
 _OVERSIZE = 1.12  # netgen exceeds sizes at points by this much.
 # The geometry kernel merges points that are 1e-7 of the body apart.
 _SMALLEST = 1e-5
+# Adding things together gives another mesh, so small numbers of them keep the way of old releases.
+_FEW = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,12 @@ class Layout:
     zones: list[SizedBox]
     outline: Figure | None = None
     regions: Sequence[Figure] = ()
+    simplify: bool = True
+
+    @property
+    def few(self) -> float:
+        """Up to this many things are added and numbered one by one, at a quadratic cost."""
+        return _FEW if self.simplify else math.inf
 
     @property
     def dim(self) -> int:
@@ -108,7 +116,8 @@ class Layout:
         return [np.array([vars(z)[key] for z in self.zones]) for key in ("lower", "upper", "size")]
 
     def strips(self) -> list[Strip]:
-        return [s for c in self.cracks for s in strips_of(c, self.size_at(c), self.depth)]
+        each = (strips_of(c, self.size_at(c), self.depth, self.simplify) for c in self.cracks)
+        return [strip for strips in each for strip in strips]
 
     def size_samples(self, strips: list[Strip]) -> Iterator[tuple[NDArray, float]]:
         """Points in the body, and the cell size that is wanted at them."""
@@ -190,4 +199,5 @@ class Layout:
             [sized("zone size", zone) for zone in self.zones],
             self.outline and figure("outline", self.outline),
             [figure("region", region) for region in self.regions],
+            self.simplify,
         )

@@ -22,9 +22,6 @@ from .strips import Strip
 _SEGMENTS_PER_EDGE = 0.3
 # Facets on curved faces lose a little volume. A mesh that fills less than this share lacks a part.
 _LEAST_FILLED = 0.9
-# Up to this many shapes are added one by one, at a cost that grows with their square. Adding them
-# together can give another mesh, with which stored runs could not be resumed.
-_ONE_BY_ONE = 200
 
 
 def generate(
@@ -103,7 +100,7 @@ def _body(layout: Layout) -> Any:
         body = _polygon(np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]]))
     else:
         body = occ.Box(occ.Pnt(*lower), occ.Pnt(*upper))
-    return reduce(operator.sub, _batches(layout.holes, layout.dim), body)
+    return reduce(operator.sub, _batches(layout.holes, layout), body)
 
 
 def _with_bands(body: Any, strips: list[Strip], layout: Layout) -> Any:
@@ -116,7 +113,7 @@ def _with_bands(body: Any, strips: list[Strip], layout: Layout) -> Any:
     ]
     if not bands:
         return body
-    union = reduce(operator.add, bands) if len(bands) <= _ONE_BY_ONE else _united(bands)
+    union = reduce(operator.add, bands) if len(bands) <= layout.few else _united(bands)
     return occ.Glue([*_parts(body - union, dim), *_parts(body * union, dim)])
 
 
@@ -126,17 +123,17 @@ def _united(shapes: list[Any]) -> Any:
 
 
 def _with_regions(body: Any, layout: Layout) -> Any:
-    for inside in _batches(layout.regions, layout.dim):
-        wholes = _parts(body, layout.dim) if len(layout.regions) <= _ONE_BY_ONE else [body]
+    for inside in _batches(layout.regions, layout):
+        wholes = _parts(body, layout.dim) if len(layout.regions) <= layout.few else [body]
         halves = [half for whole in wholes for half in (whole - inside, whole * inside)]
         body = occ.Glue([part for half in halves for part in _parts(half, layout.dim)])
     return body
 
 
-def _batches(figures: Sequence[Figure], dim: int) -> list[Any]:
+def _batches(figures: Sequence[Figure], layout: Layout) -> list[Any]:
     """The figures as few shapes. The kernel needs the parts of each to lie apart."""
-    shapes = [_shape(figure, dim) for figure in figures]
-    if len(shapes) <= _ONE_BY_ONE:
+    shapes = [_shape(figure, layout.dim) for figure in figures]
+    if len(shapes) <= layout.few:
         return shapes
     discs, batch = discs_around(figures), np.full(len(shapes), -1)
     for index, touched in enumerate(Balls(*discs).near(*discs)):

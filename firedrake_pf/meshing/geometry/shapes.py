@@ -30,6 +30,7 @@ class _Keywords(TypedDict):
     max_cells: NotRequired[int]
     regions: NotRequired[Sequence[Region]]
     seed: NotRequired[int]
+    simplify: NotRequired[bool]
 
 
 def rectangle(
@@ -46,16 +47,18 @@ def rectangle(
     regions: Sequence[Region] = (),
     extrude: float | None = None,
     seed: int = 0,
+    simplify: bool = True,
 ) -> Any:
     """A mesh of triangles with the boundaries left, right, bottom and top, and those of its holes.
 
     Cells have edges of about `size`, and of `crack_size` at the cracks, each of which runs along
     the middle of one layer of cells. With `regions`, the rest is the region "matrix".
     `extrude` makes it a 3D body from z = 0, the boundary back, to that z, the boundary front.
-    Another `seed` gives another mesh of the same sizes.
+    Another `seed` gives another mesh of the same sizes. Without `simplify`, hundreds of holes or
+    regions and jagged cracks are meshed one by one, which is slow.
     """
     shape = Shape("rectangle", _corners("rectangle", lower, upper, 2), _SIDES[:4])
-    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed)
+    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed, simplify)
     return _meshed(_extruded(shape, extrude), contents, comm)
 
 
@@ -72,10 +75,11 @@ def box(
     comm: Any = COMM_WORLD,
     regions: Sequence[Region] = (),
     seed: int = 0,
+    simplify: bool = True,
 ) -> Any:
     """Like `rectangle`, with tetrahedra, and with the further boundaries back and front (z)."""
     shape = Shape("box", _corners("box", lower, upper, 3), _SIDES)
-    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed)
+    contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed, simplify)
     return _meshed(shape, contents, comm)
 
 

@@ -18,8 +18,6 @@ from firedrake_pf.meshing.base.surfaces import Surface
 
 from .outlines import Side, discs_around
 
-# Up to this many of one name keep their own numbers.
-MOST_NAMESAKES = 200
 # A point that is to be moved onto a round surface lies within this many radii of its center.
 _REACH = 1.5
 
@@ -52,19 +50,20 @@ class Rounds(Surface):
         return Balls(self.center @ self.projection, _REACH * self.radii)
 
 
-def region_ids(names: Sequence[str]) -> NDArray:
-    """The id of each region: its own number from 1, or that of the first of its many namesakes."""
+def region_ids(names: Sequence[str], few: float) -> NDArray:
+    """The id of each region: its own number from 1, or that of the first of its namesakes,
+    if they are more than `few`."""
     counts, firsts = Counter(names), dict[str, int]()
     return np.array(
         [
-            firsts.setdefault(name, number) if counts[name] > MOST_NAMESAKES else number
+            firsts.setdefault(name, number) if counts[name] > few else number
             for number, name in enumerate(names, 1)
         ]
     )
 
 
 def side_ids(
-    names: Sequence[str], sides: Sequence[Side], scaled: Sequence[Side]
+    names: Sequence[str], sides: Sequence[Side], scaled: Sequence[Side], few: float
 ) -> tuple[NDArray, dict[int, Surface]]:
     """Likewise for sides, and the true surface of each id. `scaled` are the sides at unit scale.
 
@@ -73,7 +72,7 @@ def side_ids(
     ids, surfaces = np.arange(1, len(sides) + 1), dict(enumerate((s.surface for s in sides), 1))
     counts, alike = Counter(names), dict[tuple[str, bytes], list[int]]()
     for index, (name, side) in enumerate(zip(names, sides, strict=True)):
-        if name and counts[name] > MOST_NAMESAKES:
+        if name and counts[name] > few:
             kind = side.surface.projection.tobytes() if side.surface.radius else b""
             alike.setdefault((name, kind), []).append(index)
     for (_, kind), members in alike.items():

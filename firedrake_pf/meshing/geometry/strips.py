@@ -82,17 +82,17 @@ def thickness_of(crack: Crack, size: float) -> float:
     return crack.width or _LAYER * size
 
 
-def strips_of(crack: Crack, size: float, depth: Depth) -> list[Strip]:
+def strips_of(crack: Crack, size: float, depth: Depth, simplify: bool = True) -> list[Strip]:
     thickness = thickness_of(crack, size)
     if crack.dim == 2:
-        return list(_along_polyline(thinned(crack.points, size), thickness, size, depth))
+        return list(_along_polyline(thinned(crack.points, size, simplify), thickness, size, depth))
     patch = crack.patches[0]
     corners = patch.corners[np.linalg.norm(_edges(patch.corners), axis=1) > 1e-9]
     ahead = _unit(_edges(corners))
     start = np.argmin(np.round(np.sum(ahead * np.roll(ahead, 1, axis=0), axis=1), 9))
     loop = corners[(start + np.arange(len(corners) + 1)) % len(corners)]
     perimeter = np.linalg.norm(_edges(corners), axis=1).sum()
-    outline = thinned(loop, min(size, perimeter / _FEWEST_EDGES))[:-1]
+    outline = thinned(loop, min(size, perimeter / _FEWEST_EDGES), simplify)[:-1]
     outline = _pushed_out(
         _clear_of_boundary(outline, size, depth), patch.normal, thickness, size, depth
     )
