@@ -33,6 +33,7 @@ KEYS = {
     "max_cells": WHOLE,
     "seed": WHOLE,
     "simplify": tables.FLAG,
+    "axisymmetric": tables.FLAG,
     "hole": TABLES,
     "region": TABLES,
     "zone": TABLES,
@@ -48,6 +49,7 @@ _BELONGING = {
     **dict.fromkeys(("hole", "zone", "region", "simplify"), _SOURCES[1:]),
     "extrude": ("rectangle", "polygon", "disc"),
     "edges": ("polygon",),
+    "axisymmetric": ("file", "rectangle", "polygon", "disc"),
 }
 
 
@@ -81,11 +83,16 @@ def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path) 
             tags=values.get("tags", ()),
             tag_files=tag_files,
             seed=values.get("seed", 0),
+            axisymmetric=values.get("axisymmetric", False),
         )
     generate, arguments, _ = _shape(values)
     return generate(
         *arguments,
-        **{key: values[key] for key in ["extrude", "seed", "simplify"] if key in values},
+        **{
+            key: values[key]
+            for key in ["extrude", "seed", "simplify", "axisymmetric"]
+            if key in values
+        },
         size=values["size"],
         holes=tables.each("mesh.hole", values.get("hole", []), _hole),
         zones=tables.each("mesh.zone", values.get("zone", []), _zone),

@@ -30,6 +30,12 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
 def checked_seed(value: Any) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or not 0 <= int(value) < 2**63:
         raise InputError(f"seed must be a whole number from 0 to 2⁶³ − 1, not {value!r}.")

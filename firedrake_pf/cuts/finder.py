@@ -104,7 +104,7 @@ class CutFinder:
             stored[:] = 0
         state.load_cuts(before, held)
         locked = stored > self._thresholds.release * self.energy.domain.critical_density
-        return global_sum(state.comm, locked * stored * state.cells.volumes[held])
+        return global_sum(state.comm, locked * stored * state.cells.contents[held])
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
         """The nodes that a crack reaches start with the direction of greatest stretch."""

@@ -46,12 +46,6 @@ class ElasticEnergy(BulkTerm):
         return (part.g + part.eta) * part.W + part.broken.energy
 
 
-class SurfaceEnergy(BulkTerm):
-    def density(self, part: Part) -> Expr:
-        """Gc times the crack's density."""
-        return part.Gc * part.crack
-
-
 class CrackPressure(BulkTerm):
     def __init__(self, domain: Domain, pressure: Expr) -> None:
         self.domain, self._pressure = domain, pressure

@@ -13,17 +13,22 @@ class ChainRule:
     """`F` is the given deformation, rebuilt from entries that UFL can differentiate against.
 
     curved: whether the deformation is a nonlinear function of u.
+    revolved: whether its last direction is the hoop, which has no shear.
     """
 
-    def __init__(self, F: Any, curved: bool) -> None:
-        dim, self._curved = F.ufl_shape[0], curved
-        self._entries = [ufl.variable(F[index]) for index in np.ndindex(F.ufl_shape)]
-        self.F = ufl.as_matrix([self._entries[i : i + dim] for i in range(0, dim**2, dim)])
+    def __init__(self, F: Any, curved: bool, revolved: bool = False) -> None:
+        self._dim, self._curved = F.ufl_shape[0], curved
+        self._places = [i for i in np.ndindex(F.ufl_shape) if not (revolved and i.count(2) == 1)]
+        self._entries = [ufl.variable(F[index]) for index in self._places]
+        self.F = self._matrix(self._entries)
 
     def stress(self, density: Any) -> Any:
         """The derivative in `F`."""
-        dim, slopes = self.F.ufl_shape[0], [ufl.diff(density, entry) for entry in self._entries]
-        return ufl.as_matrix([slopes[i : i + dim] for i in range(0, dim**2, dim)])
+        return self._matrix([ufl.diff(density, entry) for entry in self._entries])
+
+    def _matrix(self, entries: list[Any]) -> Any:
+        known, indices = dict(zip(self._places, entries, strict=True)), range(self._dim)
+        return ufl.as_matrix([[known.get((i, j), 0) for j in indices] for i in indices])
 
     def hessian(self, density: Any, dx: Any, u: Any, test: Any, trial: Any) -> Any:
         """Of `density * dx`."""

@@ -25,6 +25,8 @@ from .chain_rule import ChainRule
 
 class Domain:
     """parts: one for each region.
+    dim: that of the materials, which is 3 in a body of revolution.
+    clamps: the places that hold all components of the displacement.
     mixed: whether the stiff part of a nearly incompressible material is split off.
     modulus: the greatest shear modulus.
     critical_density: the least Gc/ε, at which damage becomes significant.
@@ -37,14 +39,16 @@ class Domain:
         kinematics: Kinematics,
         fracture: Fracture,
         mixed: bool,
+        clamps: Sequence[Any] = (),
     ) -> None:
         self.state, self.kinematics, self.law = state, kinematics, law_of(fracture)
+        self.dim, self.clamps, self.fracture = state.cells.material_dim, clamps, fracture
         grad = ufl.grad
         if fracture.resolved().mesh_correction:
             grad = corrected_gradient(state.cells, fracture.length, self.law.layer)
         self.d = CrackField(
             s=ufl.variable(state.s),
-            n=state.cell_n,
+            n=kinematics.vector(state.cell_n),
             N=state.N,
             s_low=state.s_low,
             profile=state.profile,
@@ -55,7 +59,7 @@ class Domain:
             kept={name: state.keep(name) for name in self.law.keeps},
         )
         self.parts = [Part(self, region, fracture, mixed) for region in regions]
-        self.modulus = max(region.material.shear_modulus(state.dim) for region in regions)
+        self.modulus = max(region.material.shear_modulus(self.dim) for region in regions)
         values = (part.Gc.dat.data_ro for part in self.parts)
         least = min(global_min(state.comm, Gc[Gc > 0]) for Gc in values)
         self.critical_density = least / fracture.length
@@ -74,7 +78,11 @@ class Domain:
         """An assembler of each cell's mean of a scalar or tensor density."""
         mesh, shape = self.state.mesh, density(self.parts[0]).ufl_shape
         test = fd.TestFunction(space_of(mesh, shape, per_cell=True)) / ufl.CellVolume(mesh)
-        return Assembler(self.integral(lambda part: ufl.inner(density(part), test)))
+        first, *others = (
+            ufl.inner(density(part), test) * ufl.dx(part.region.ids, domain=mesh, degree=1)
+            for part in self.parts
+        )
+        return Assembler(sum(others, first))
 
     def critical_means(self, density: Callable[["Part"], Expr]) -> Assembler:
         """The same for an energy density, in units of Gc/ε."""
@@ -107,14 +115,14 @@ class Part:
         self.properties = {key: region.field(key, state.cells) for key in region.properties}
         self.Gc, self.length = self.properties["Gc"], fd.Constant(fracture.length)
         self.eta = fd.Constant(fracture.residual_stiffness)
-        self.bulk = region.material.bulk(state.dim) if mixed else None
+        self.bulk = region.material.bulk(domain.dim) if mixed else None
         self.material = self.bulk.rest if self.bulk else region.material
 
         self.total_F = F = ufl.variable(kinematics.gradient(state.u))
         if fracture.unlocked:
             F = kinematics.unlocked(F, state.cut_m, state.cut_k)
         curved = fracture.unlocked and not kinematics.unlocks_linearly(state.dim)
-        self.chain_rule = ChainRule(F, curved)
+        self.chain_rule = ChainRule(F, curved, revolved=domain.dim > state.dim)
         self.F = self.chain_rule.F
         self.W = self.material.energy(self.F)
         self.g = ufl.variable(law.degradation(domain.d.s, domain.d))

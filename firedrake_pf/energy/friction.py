@@ -44,11 +44,11 @@ class Friction(BulkTerm):
         self.domain, self._swelling, state = domain, swelling, domain.state
         self._state, self._coefficients = state, domain.by_cell("friction")
         self.limit, self._last_limit = state.keep("limit"), state.keep("last_limit")
-        self._slip = state.keep("slip", (state.dim, state.dim))
-        self._last_traction = state.keep("last_traction", (state.dim, state.dim))
-        self._moduli = {p: fd.Constant(p.material.shear_modulus(state.dim)) for p in domain.parts}
+        self._slip = state.keep("slip", (domain.dim, domain.dim))
+        self._last_traction = state.keep("last_traction", (domain.dim, domain.dim))
+        self._moduli = {p: fd.Constant(p.material.shear_modulus(domain.dim)) for p in domain.parts}
         self._faces = {
-            part: coulomb(part.F, state.cell_n, self._slip, self.limit, modulus, part.kinematics)
+            part: coulomb(part.F, domain.d.n, self._slip, self.limit, modulus, part.kinematics)
             for part, modulus in self._moduli.items()
         }
 
@@ -68,10 +68,10 @@ class Friction(BulkTerm):
         """By cell: Coulomb's limit, the traction if the faces stuck, and the volume of crack."""
         share, pressure, stuck, _ = self._contact.array().T
         limit = self._coefficients * pressure.clip(0)
-        return limit, stuck.copy(), share.clip(0) * self._state.cells.volumes
+        return limit, stuck.copy(), share.clip(0) * self._state.cells.contents
 
     def work(self) -> Work:
-        amounts = self._work.array() * self._state.cells.volumes[:, None]
+        amounts = self._work.array() * self._state.cells.contents[:, None]
         return Work(*(global_sum(self._state.comm, column) for column in amounts.T))
 
     def commit(self) -> None:
@@ -87,7 +87,7 @@ class Friction(BulkTerm):
             stuck = faces.traction + self._moduli[part] * faces.slipped
             size = ufl.sqrt(ufl.dot(stuck, stuck))
             stress = part.chain_rule.stress(part.broken.faces + self._swelling.density(part))
-            pressure = face_pressure(stress, part.F, self._state.cell_n, part.kinematics)
+            pressure = face_pressure(stress, part.F, self.domain.d.n, part.kinematics)
             return components(part.broken.cracked, pressure, size, part.broken.open)
 
         return self.domain.cell_means(entries)
@@ -96,7 +96,7 @@ class Friction(BulkTerm):
     def _work(self) -> Assembler:
         def entries(part: Part) -> Any:
             slipped = part.broken.cracked * self._faces[part].slipped
-            before = ufl.dot(self._last_traction * self._state.cell_n, slipped)
+            before = ufl.dot(self._last_traction * self.domain.d.n, slipped)
             after = ufl.dot(self._faces[part].traction, slipped)
             unseen = self._last_limit * ufl.sqrt(ufl.dot(slipped, slipped)) - before
             return components((before + after) / 2, unseen / 2, after)
@@ -106,7 +106,7 @@ class Friction(BulkTerm):
     @cached_property
     def _memory(self) -> Assembler:
         def tensors(part: Part) -> Any:
-            traction = ufl.outer(self._faces[part].traction, self._state.cell_n)
+            traction = ufl.outer(self._faces[part].traction, self.domain.d.n)
             acts = ufl.conditional(ufl.gt(part.broken.cracked, 0), 1, 0)
             return acts * ufl.as_tensor([self._faces[part].memory, traction])
 

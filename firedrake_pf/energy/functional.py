@@ -21,11 +21,13 @@ from ufl.algorithms import expand_derivatives
 from firedrake_pf.assembly.derived import derivations_of
 from firedrake_pf.assembly.forms import Assembler, NodalForces, Number
 from firedrake_pf.materials import Expr
+from firedrake_pf.model.kinematics import in_plane
 
-from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm, SurfaceEnergy
+from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm
 from .domain import Domain, Part
 from .friction import Friction
 from .pressure import Swelling
+from .surface import SurfaceEnergy
 
 
 class Energy:
@@ -42,7 +44,8 @@ class Energy:
         self.friction = Friction(domain, self.swelling) if friction else None
         self._stored: list[BulkTerm] = [ElasticEnergy(domain), self.swelling]
         self._stored += [self.friction] if self.friction else []
-        self._external, surface = external, SurfaceEnergy(domain)
+        self._external = external
+        self.cracks = surface = SurfaceEnergy(domain)
         self.terms = [*self._stored, surface, *external]
 
         self.elastic, self.surface = domain.integral(self.elastic_density), surface.form
@@ -79,7 +82,7 @@ class Energy:
     def is_quadratic_in_damage(self) -> bool:
         """A term from outside that depends on s may do so in any way."""
         unknown = self.state.s in self.others.coefficients()
-        return self.law.is_quadratic and not (self.pressures or unknown)
+        return self.cracks.is_quadratic and not (self.pressures or unknown)
 
     def restoring_forces(self, displacement: NDArray) -> NDArray:
         """How the terms from outside, such as springs, resist a small displacement."""
@@ -102,10 +105,15 @@ class Energy:
     @cached_property
     def stress(self) -> Assembler:
         """The first Piola–Kirchhoff stress of each cell."""
-        return self.domain.cell_means(lambda p: ufl.diff(self.elastic_density(p), p.total_F))
+        return self.domain.cell_means(lambda part: in_plane(self._stress_in(part), self.state.dim))
+
+    def _stress_in(self, part: Part) -> Expr:
+        return ufl.diff(self.elastic_density(part), part.total_F)
 
     def lateral_stress(self, part: Part) -> Expr:
         """The stress out of the plane of a 2D body, per undeformed area."""
+        if self.domain.dim == 3:
+            return self._stress_in(part)[2, 2]
         if not part.material.is_in_plane_strain():
             return ufl.zero()
         intact = part.material.lateral_stress(part.F)

@@ -68,16 +68,16 @@ class Pressure:
         self._cells, self._own, self._dx = state.cells, part.cells, part.dx
         self.p = fd.Function(state.cells.nodal_space)
         self._e, self._compliance = self._own.field(), self._own.field()
-        shear_modulus = part.region.material.shear_modulus(state.dim)
+        shear_modulus = part.region.material.shear_modulus(domain.dim)
         lmbda, mu = fd.Constant(bulk.modulus), fd.Constant(shear_modulus)
-        voids = fd.Constant(bulk.void_modulus(state.dim, domain.law.resistance > 0))
+        voids = fd.Constant(bulk.void_modulus(domain.dim, domain.law.resistance > 0))
         self._porous = model.porous_compliance(lmbda, voids, part.broken.share, part.eta)
         self._roughness = model.roughness(self.p, mu, lambda f: mean_product(f, f, state.mesh))
         theta = bulk.dilation(part.F)
         stored = model.bulk_density(theta, self.p, self._e, lmbda, self._porous)
         self.density = stored - self._roughness
         self._swelling = fd.TestFunction(state.cells.nodal_space) * theta * self._dx
-        mean_volume = global_sum(state.comm, state.cells.volumes) / state.cells.count
+        mean_volume = global_sum(state.comm, state.cells.contents) / state.cells.count
         self.scale, self.stiffness_ratio = shear_modulus / mean_volume, bulk.modulus / shear_modulus
         fields = [self.p, self._e, self._compliance]
         self.derivation = Derivation(self._maximise, fields, [theta, self._porous])
@@ -135,7 +135,7 @@ class Pressure:
         while length > _SHORTEST_STEP:
             means = start + length * rate
             switched = (self._compliances(means, porous) - used) * means**2 / 2
-            lost = self.scale * global_sum(comm, self._cells.volumes * switched)
+            lost = self.scale * global_sum(comm, self._cells.contents * switched)
             if lost <= curvature * length * (1 - length / 2):
                 break
             length /= 2

@@ -119,15 +119,17 @@ class Strength:
         """The stress over the strength in its direction: Rankine's, or Drucker and Prager's."""
         tensile, compressive = self._tensile[cells], self._compressive[cells]
         if not self._has_cone:
-            return stresses[:, : self._state.dim].max(1).clip(0) / tensile
+            return stresses[:, : self._energy.domain.dim].max(1).clip(0) / tensile
         mises, trace = np.sqrt(4.5) * stresses.std(1), stresses.sum(1)
         return (((mises + trace) / tensile + (mises - trace) / compressive) / 2).clip(0)
 
     def _principal_stresses(self, entries: NDArray, H: NDArray) -> NDArray:
         """Force per undeformed area. In 2D, the stress out of the plane may follow."""
-        dim = self._state.dim
+        dim = self._energy.domain.dim
         stress = entries[:, : dim**2].reshape(-1, dim, dim)
         if not self._energy.domain.kinematics.small_strain:
+            # The hoop's stretch turns nothing, so it is left out.
+            H = np.pad(H, [(0, 0), *[(0, dim - self._state.dim)] * 2])
             left, _, right = np.linalg.svd(np.eye(dim) + H)
             stress = (left @ right).swapaxes(1, 2) @ stress
         principal = np.linalg.eigvalsh(stress + stress.swapaxes(1, 2)) / 2
@@ -139,7 +141,8 @@ class Strength:
         given = self._tensile[own]
         ends = global_min(state.comm, given), global_max(state.comm, given)
         stresses = np.unique(np.geomspace(*ends, _SAMPLES if ends[1] > ends[0] else 1))
-        table = np.log([energies_at(part.region.material, state.dim, float(s)) for s in stresses])
+        dim = self._energy.domain.dim
+        table = np.log([energies_at(part.region.material, dim, float(s)) for s in stresses])
         energies = np.zeros((2, len(self._tensile)))
         for row, column in zip(energies, table.T, strict=True):
             row[own] = np.exp(np.interp(np.log(given), np.log(stresses), column))
@@ -163,7 +166,7 @@ class Strength:
             W0 = part.broken.without_tension
             drive = self._drive_in(part) - self._lost_of_W0 * W0
             stresses = [ufl.diff(self._energy.elastic_density(part), part.total_F)]
-            if self._has_cone and self._state.dim == 2:
+            if self._has_cone and self._energy.domain.dim == 2:
                 lateral = part.material.lateral_stress(part.F)
                 stresses.append(lateral + self._energy.swelling.lateral_stress(part))
             return components(drive, W0, *stresses)

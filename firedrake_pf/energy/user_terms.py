@@ -31,7 +31,8 @@ class Fields:
 
     def ds(self, on: Any) -> Any:
         """The measure of boundaries by name or number."""
-        return ufl.ds(_ids(mesh_info(self.mesh).boundary_ids, on), domain=self.mesh)
+        ids = _ids(mesh_info(self.mesh).boundary_ids, on)
+        return self._domain.kinematics.whole(ufl.ds(ids, domain=self.mesh))
 
     def kept(self, name: str, shape: tuple[int, ...] = (), per_cell: bool = False) -> Any:
         """A function that starts at zero, and outlasts steps, refinement and checkpoints."""

@@ -1,7 +1,7 @@
 """NumPy views of a simplex mesh, for the updates that act node by node or cell by cell."""
 
 from functools import cached_property
-from math import acos, pi
+from math import acos, inf, pi
 from typing import Any
 
 import firedrake as fd
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from firedrake_pf.assembly.engines import engine
 from firedrake_pf.core import topology
-from firedrake_pf.core.parallel import global_max, global_min
+from firedrake_pf.core.parallel import global_max, global_min, global_sum
+from firedrake_pf.meshing.base.distribution import ON_AXIS
+from firedrake_pf.meshing.base.info import mesh_info
 from firedrake_pf.meshing.base.simplices import UNIT_VOLUME, signed_volumes
 
 # The width of the regular simplex with unit edges, averaged over all directions.
@@ -21,6 +23,9 @@ class Cells:
     """This rank's own cells, in the order of a DG0 function's data.
 
     `nodes` indexes P1 data with halos. Methods that take a function are collective.
+    radius: of an axisymmetric body, in UFL; otherwise None.
+    material_dim: 3 in an axisymmetric body, and otherwise `dim`.
+    depth: the body's mean extent out of the plane. It is 1 unless it is axisymmetric.
     """
 
     def __init__(self, mesh: Any) -> None:
@@ -34,10 +39,24 @@ class Cells:
         self.count = mesh.comm.allreduce(len(self.nodes))
         self._corners = engine().Corners(self.comm, self.dim)
         self._halos: dict[tuple[int, ...], topology.Halo] = {}
+        self.radius, self.depth, self.material_dim = None, 1.0, self.dim
+        if mesh_info(mesh).axisymmetric:
+            self.radius, self.material_dim = fd.SpatialCoordinate(mesh)[0], 3
+            self.depth = global_sum(self.comm, self.contents) / global_sum(self.comm, self.volumes)
 
     @cached_property
     def volumes(self) -> NDArray:
         return np.abs(signed_volumes(self.points[self.nodes]))
+
+    @cached_property
+    def contents(self) -> NDArray:
+        """The volume of the body that each cell stands for: its own, or that of its ring."""
+        return self.volumes if self.radius is None else 2 * pi * self.centroids[:, 0] * self.volumes
+
+    def on_axis(self) -> NDArray:
+        """Flags the owned nodes on the axis of an axisymmetric body. Collective."""
+        margin = ON_AXIS * np.ptp(self.bounds(), axis=0).max() if self.radius is not None else -inf
+        return self.owned_points[:, 0] <= margin
 
     @cached_property
     def sizes(self) -> NDArray:

@@ -87,7 +87,9 @@ def regions_of(
             for ids in groups.values()
         ]
     for region in regions:
-        region.material.check_dimension(mesh.geometric_dimension)
+        region.material.check_dimension(
+            3 if mesh_info(mesh).axisymmetric else mesh.geometric_dimension
+        )
     if len({region.material.small_strain for region in regions}) > 1:
         raise InputError("material mixes small and finite strain: use one theory in all regions.")
     return regions

@@ -78,7 +78,7 @@ class Measures:
     @cached_property
     def _lateral_stress(self) -> Callable[[], NDArray | float]:
         domain = self.energy.domain
-        if not any(part.material.is_in_plane_strain() for part in domain.parts):
+        if domain.dim == 2 and not any(part.material.is_in_plane_strain() for part in domain.parts):
             return lambda: 0.0
         return domain.cell_means(self.energy.lateral_stress).array
 
@@ -88,7 +88,7 @@ class Measures:
 
     @cached_property
     def _crack_size(self) -> Assembler:
-        return Assembler(self.energy.domain.integral(lambda part: part.crack))
+        return Assembler(self.energy.cracks.size)
 
     @cached_property
     def _crack_volume(self) -> Assembler:

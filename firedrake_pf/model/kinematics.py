@@ -1,6 +1,7 @@
 """From the displacement to the deformation that the material sees."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import ufl
@@ -8,18 +9,47 @@ import ufl
 from firedrake_pf.materials import Expr, Material
 
 
+@dataclass(frozen=True)
+class Revolved:
+    """A measure on the section of a body of revolution, whose integrals are over the whole."""
+
+    measure: Any
+    radius: Expr
+
+    def __call__(self, *arguments: Any, **options: Any) -> "Revolved":
+        return Revolved(self.measure(*arguments, **options), self.radius)
+
+    def __rmul__(self, integrand: Expr) -> Any:
+        return 2 * ufl.pi * self.radius * integrand * self.measure
+
+
 class Kinematics(ABC):
-    """A theory of deformation. n is a crack's normal in the undeformed body."""
+    """A theory of deformation. n is a crack's normal in the undeformed body.
+
+    radius: of an axisymmetric body. Its material is 3D, with the hoop direction last.
+    """
 
     small_strain: bool
 
+    def __init__(self, radius: Expr | None = None) -> None:
+        self.radius = radius
+
     def gradient(self, u: Expr) -> Expr:
         """F = I + ∇u."""
-        return ufl.Identity(len(u)) + ufl.grad(u)
+        F = ufl.Identity(len(u)) + ufl.grad(u)
+        return F if self.radius is None else _with_hoop(F, 1 + u[0] / self.radius)
+
+    def vector(self, v: Expr) -> Expr:
+        """A vector of the mesh, as the material sees it."""
+        return v if self.radius is None else ufl.as_vector([*v, 0])
+
+    def whole(self, measure: Any) -> Any:
+        """The measure of the body or its surface, from that of the mesh."""
+        return measure if self.radius is None else Revolved(measure, self.radius)
 
     def dx(self, mesh: Any, subdomain: Any = "everywhere") -> Any:
         """The measure of volume."""
-        return ufl.dx(subdomain, domain=mesh)
+        return self.whole(ufl.dx(subdomain, domain=mesh))
 
     def unlocked(self, F: Expr, m: Expr, k: Expr) -> Expr:
         """What a cut cell hands its material: F − a ⊗ k.
@@ -28,6 +58,8 @@ class Kinematics(ABC):
         (in 3D its uncut face, or pair of edges) and not to the crack. Wd would read the part k of
         m that lies along the crack as a stretch, and resist it.
         """
+        if F.ufl_shape[0] > len(m):
+            return _with_hoop(self.unlocked(in_plane(F, 2), m, k), F[2, 2])
         carried = ufl.cofac(F) * m if len(m) == 2 else self._carried(F, m)
         return F - ufl.outer(F * m - carried, k)
 
@@ -113,5 +145,18 @@ class SmallStrain(Kinematics):
         return ufl.tr(F) - F.ufl_shape[0]
 
 
-def kinematics_of(material: Material) -> Kinematics:
-    return SmallStrain() if material.small_strain else FiniteStrain()
+def kinematics_of(material: Material, radius: Expr | None = None) -> Kinematics:
+    return SmallStrain(radius) if material.small_strain else FiniteStrain(radius)
+
+
+def in_plane(tensor: Expr, dim: int) -> Expr:
+    """A vector or a matrix without its hoop entries, if it has any."""
+    if tensor.ufl_shape[0] == dim:
+        return tensor
+    if len(tensor.ufl_shape) == 1:
+        return ufl.as_vector([tensor[0], tensor[1]])
+    return ufl.as_matrix([[tensor[i, j] for j in range(2)] for i in range(2)])
+
+
+def _with_hoop(F: Expr, stretch: Expr) -> Expr:
+    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, stretch]])

@@ -51,7 +51,7 @@ class BoundedSolver:
         )
         # In these units a node's residual is at least about the error in its s.
         self._scale = 1 / (
-            energy.domain.critical_density * global_min(state.comm, state.cells.volumes)
+            energy.domain.critical_density * global_min(state.comm, state.cells.contents)
         )
         self._matrix = self._hessian.tensor
         self._x, residual = self._matrix.createVecs()

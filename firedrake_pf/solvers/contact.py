@@ -59,7 +59,7 @@ class CoulombSolver:
         state, modulus = self._state, self._energy.domain.modulus
         wanted, stuck, volumes = self._friction.contact()
         change = np.minimum(stuck, wanted) - np.minimum(stuck, self._friction.limit.dat.data_ro)
-        body = global_sum(state.comm, state.cells.volumes)
+        body = global_sum(state.comm, state.cells.contents)
         typical = 2 * modulus * abs(self._energy.elastic_value()) / body
         allowed = self._tolerance**2 * (wanted**2 + typical) + (_NOISE * modulus) ** 2
         misfit, room = (global_sum(state.comm, volumes * x) for x in (change**2, allowed))

@@ -207,12 +207,13 @@ class Control:
 
     def _noise(self) -> float:
         """A volume that grows by less than this for each unit of load does not really open."""
-        return OF_BODY * self.loader.travel * self._length ** (self._damage.state.dim - 1)
+        cells = self._damage.state.cells
+        return OF_BODY * self.loader.travel * self._length ** (cells.dim - 1) * cells.depth
 
     def _size_of_damage(self) -> float:
         """Return ∫ s/2ε. The error in the crack's size is about this times the error in s."""
         state = self._damage.state
-        amounts = state.cells.volumes * state.cells.mean(state.s.dat.data_ro_with_halos)
+        amounts = state.cells.contents * state.cells.mean(state.s.dat.data_ro_with_halos)
         return global_sum(state.comm, amounts) / (2 * self._length)
 
 

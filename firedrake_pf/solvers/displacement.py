@@ -76,9 +76,9 @@ class DisplacementSolver:
         self._base = self.position()
         stiffest = max([energy.domain.modulus, *(p.bulk.modulus for p in energy.pressures)])
         areas = math.sqrt(global_sum(state.comm, state.cells.sizes ** (2 * state.dim - 2)))
-        self._force_noise = _SUMMED * _ROUND_OFF * stiffest * areas
+        self._force_noise = _SUMMED * _ROUND_OFF * stiffest * areas * state.cells.depth
         self._energy_noise = (
-            _ROUND_OFF * energy.domain.modulus * global_sum(state.comm, state.cells.volumes)
+            _ROUND_OFF * energy.domain.modulus * global_sum(state.comm, state.cells.contents)
         )
 
         self._x, self._residual = tangent.matrix.createVecs()

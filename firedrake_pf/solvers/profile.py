@@ -56,7 +56,7 @@ class ProfileSolver:
             self._bounded = BoundedSolver(energy, energy.surface, 0, settings, exact=True)
         self._hessian = Assembler(hessian)
         self._scale = 1 / (
-            energy.domain.critical_density * global_max(state.comm, state.cells.volumes)
+            energy.domain.critical_density * global_max(state.comm, state.cells.contents)
         )
         self._spread = np.zeros_like(state.N.dat.data_ro)
         self._sources: NDArray | None = None

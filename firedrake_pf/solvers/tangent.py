@@ -66,7 +66,7 @@ class Tangent:
         )
         self._hessian = Assembler(stiffening + energy.hessian(test, trial), symmetric=True)
         size = global_sum(state.comm, state.cells.sizes) / state.cells.count
-        self.scale = 1 / (energy.domain.modulus * size ** (state.dim - 2))
+        self.scale = 1 / (energy.domain.modulus * size ** (state.dim - 2) * state.cells.depth)
         self.direct = space.dim() <= _MOST_UNKNOWNS_FOR_DIRECT[state.dim]
 
         self.matrix, self._unknowns = self._hessian.tensor, unknowns

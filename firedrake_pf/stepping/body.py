@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from firedrake_pf.core.errors import InputError
 from firedrake_pf.energy.basic_terms import AppliedForces, CrackPressure, MeshTerm
 from firedrake_pf.energy.domain import Domain
 from firedrake_pf.energy.friction import Work
@@ -15,6 +16,7 @@ from firedrake_pf.fields.state import State
 from firedrake_pf.measures.instruments import Instruments
 from firedrake_pf.measures.reactions import Reactions
 from firedrake_pf.measures.results import Measures
+from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.model.kinematics import kinematics_of
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.fracture import Fracture
@@ -44,11 +46,20 @@ class Body:
         """Start again on another mesh, with an empty state. A resumed run brings its own model."""
         self._problem = problem = problem or self._problem
         fracture, state = problem.fracture, State(mesh)
+        if (
+            state.cells.radius is not None
+            and law_of(fracture).solves_normal
+            and not fracture.frozen
+        ):
+            raise InputError(
+                'axisymmetric cannot be combined with orientation = "energy", whose normals would '
+                "turn into the hoop. Use the default model, or a 3D sector."
+            )
         regions = regions_of(mesh, problem.material, fracture)
-        kinematics = kinematics_of(regions[0].material)
+        kinematics = kinematics_of(regions[0].material, state.cells.radius)
         loads = Prescribed.of(problem, "body_force"), Prescribed.of(fracture, "crack_pressure")
         supports = Supports(state, problem.boundaries, *loads, kinematics)
-        domain = Domain(state, regions, kinematics, fracture, problem.is_mixed)
+        domain = Domain(state, regions, kinematics, fracture, problem.is_mixed, supports.clamps)
         energy = Energy(domain, _external_terms(problem, domain, supports), fracture.has_friction)
         supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
         strength = Strength(energy, fracture.length) if energy.law.resistance else None

@@ -35,7 +35,7 @@ def initial_body(problem: Problem, settings: Settings, refiner: Refiner) -> Body
     refiner.warn_of_resolution(body.state)
     cautions = [caution for _, place in body.supports.places for caution in place.cautions]
     if any(
-        part.region.material.excess_modulus(dim) and not part.bulk
+        part.region.material.excess_modulus(body.energy.domain.dim) and not part.bulk
         for part in body.energy.domain.parts
     ):
         cautions.append(_LOCKS)

@@ -92,7 +92,7 @@ class Steering:
         while True:
             noise = OF_BODY * global_max(state.comm, np.abs(state.u.dat.data_ro - u))
             if self.column == "crack_volume":
-                noise *= body.fracture.length ** (state.dim - 1)
+                noise *= body.fracture.length ** (state.dim - 1) * state.cells.depth
             for name, value in self._readings().items():
                 if name[:-1] == self.column[:-1]:
                     noise = max(noise, _OF_GAUGE * abs(value - readings[name]))

@@ -96,7 +96,7 @@ class _DrivingForce:
         _load(body, values)
         density = self._density.array() * ~body.supports.protected
         x, b = self._matrix.createVecs()
-        volumes = cells.volumes / body.fracture.length**cells.dim
+        volumes = cells.contents / body.fracture.length**cells.dim
         b.array[:] = cells.sum_corners((density * volumes)[:, None]) / (cells.dim + 1)
         self._solver.solve(b, x)
         return x.array_r.copy()

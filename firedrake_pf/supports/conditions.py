@@ -20,6 +20,7 @@ from .places import Place, locate_all
 
 class Supports:
     """places: each boundary, and where it lies.
+    clamps: the places with an area that hold all components of the displacement.
     crack_pressure: in UFL, or None.
     intact: the owned nodes where no damage may grow; `protected` are the cells around them.
     """
@@ -37,6 +38,12 @@ class Supports:
         self.forces = Forces(state, self.places, body_force, self.loads, kinematics)
         self.constraints = Constraints(state, self.places, self.loads, kinematics.small_strain)
         self.crack_pressure = self.loads.total("", crack_pressure) if crack_pressure else None
+        self.clamps = [
+            place
+            for boundary, place in self.places
+            if place.ds is not None
+            and (boundary.rigid or len(boundary.held_axes(state.dim)) == state.dim)
+        ]
         self.intact = np.zeros(len(state.cells.owned_points), dtype=bool)
         for boundary, place in self.places:
             if boundary.no_damage is not None:

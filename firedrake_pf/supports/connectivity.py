@@ -17,7 +17,7 @@ from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing.base.info import mesh_info
 from firedrake_pf.meshing.base.simplices import facets_of, row_keys
 
-from .constraints import rigid_modes
+from .constraints import hooped, rigid_modes
 
 
 def require_held_pieces(cells: Cells, held: NDArray) -> None:
@@ -26,7 +26,7 @@ def require_held_pieces(cells: Cells, held: NDArray) -> None:
     count = 1 + int(global_max(cells.comm, piece))
     if count == 1:
         return
-    loose = _loose_piece(cells, held, piece, count, joints)
+    loose = _loose_piece(cells, held | hooped(cells), piece, count, joints)
     if loose is not None:
         which = _described(cells, piece == loose)
         raise InputError(

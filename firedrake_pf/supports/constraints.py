@@ -77,6 +77,12 @@ class Constraints:
             if boundary.symmetry:
                 self._planes.append(plane := plane_of(place, state.cells))
                 self._register(place.label, plane.where)
+        if state.cells.radius is not None:
+            on_axis = np.outer(state.cells.on_axis(), [True, False])
+            still = np.zeros((2, *on_axis.shape))
+            self._constraints.append(_Constraint("the axis", on_axis, still, None, state.comm))
+            self._pinned |= on_axis
+            self.where |= on_axis
         if not any(each.formula for each in self._constraints):
             for row in range(2):
                 self._require_agreement([each.numbers[row] for each in self._constraints])
@@ -112,6 +118,8 @@ class Constraints:
             values[0] += points @ np.transpose(boundary.affine)
         if not boundary.held_axes(dim):
             return
+        if boundary.rigid and self._cells.radius is not None and numbers[:, 0].any():
+            raise InputError(f"{name} is a rigid ring, so it cannot move along x: make that zero.")
         held = np.outer(place.nodes, np.isin(range(dim), boundary.held_axes(dim)))
         nodal = None
         if formula is not None and not isinstance(formula, ufl.classes.Zero):
@@ -171,7 +179,7 @@ class Constraints:
         everywhere, rigid, comm = rigid_modes(self._cells), self.unknowns.parts, self._cells.comm
         centres = [part.mean(everywhere.swapaxes(0, 1))[:, part.held_axes] for part in rigid]
         across = [everywhere[:, plane.nodes] @ plane.normal for plane in self._planes]
-        modes = np.hstack([everywhere[:, self._pinned], *centres, *across])
+        modes = np.hstack([everywhere[:, self._pinned | hooped(self._cells)], *centres, *across])
         strengths, mixes = np.linalg.eigh(comm.allreduce(modes @ modes.T))
         free = mixes[:, strengths <= 1e-12 * max(strengths.max(), 1)]
         if free.size:
@@ -189,6 +197,11 @@ class Constraints:
                 f"the supports allow rigid motion: the body can {motion}. "
                 "Hold more displacement components, on a boundary or at a point."
             )
+
+
+def hooped(cells: Cells) -> NDArray:
+    """Flags the components that a body of revolution cannot move without strain."""
+    return np.isin(range(cells.dim), [] if cells.radius is None else [0])
 
 
 def rigid_modes(cells: Cells) -> NDArray:

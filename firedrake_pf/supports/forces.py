@@ -12,7 +12,7 @@ from firedrake_pf.assembly.forms import NodalForces
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_sum
 from firedrake_pf.fields.state import State
-from firedrake_pf.model.kinematics import Kinematics
+from firedrake_pf.model.kinematics import Kinematics, in_plane
 from firedrake_pf.problem.boundaries import Boundary
 from firedrake_pf.problem.prescribed import Prescribed
 
@@ -44,7 +44,8 @@ class Forces:
                 terms.append(self._spread(total, place))
         if body_force:
             work = ufl.dot(loads.total("", body_force), state.u)
-            terms.append(work * kinematics.dx(state.mesh)(degree=self._degree(body_force)))
+            degree = self._degree(body_force) + (kinematics.radius is not None)
+            terms.append(work * kinematics.dx(state.mesh)(degree=degree))
         self.work = sum(terms[1:], terms[0]) if terms else None
         self._nodal = NodalForces(self.work, state.u)
 
@@ -91,7 +92,9 @@ class Forces:
             return normal
         if self._surface is None:
             self._surface = fd.Function(self._state.u.function_space())
-        return self._kinematics.area(self._kinematics.gradient(self._surface), normal)
+        kinematics = self._kinematics
+        area = kinematics.area(kinematics.gradient(self._surface), kinematics.vector(normal))
+        return in_plane(area, self._state.dim)
 
     def _degree(self, *values: Prescribed) -> int:
         if any(value.has_formula for value in values):

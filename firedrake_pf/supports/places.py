@@ -1,7 +1,7 @@
 """Where on a mesh a `Boundary` lies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import firedrake as fd
@@ -17,6 +17,7 @@ from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing import mesh_info
 from firedrake_pf.meshing.base.info import MeshInfo, Pieces, Selection
 from firedrake_pf.meshing.base.pieces import Incidence, points_on
+from firedrake_pf.model.kinematics import Revolved
 from firedrake_pf.problem.boundaries import Boundary
 
 # A box grows by this share of the body's size, so that a flat one finds nodes despite rounding.
@@ -31,6 +32,7 @@ class Place:
 
     cautions: warnings about the place, for the user.
     is_line: whether its nodes stand for a straight line, and not for themselves.
+    radius: of an axisymmetric body, round whose axis the integrals go. None on the axis itself.
     """
 
     label: str
@@ -39,9 +41,12 @@ class Place:
     ds: Any = None
     cautions: Sequence[str] = ()
     is_line: bool = False
+    radius: Any = None
 
     def integral(self, integrand: Any, degree: int = 1) -> Any:
-        return self.weight * integrand * self.ds(degree=degree)
+        if self.radius is None:
+            return self.weight * integrand * self.ds(degree=degree)
+        return self.weight * integrand * Revolved(self.ds(degree=degree + 1), self.radius)
 
     def extents(self, cells: Cells) -> NDArray:
         """The area or the length that each owned node stands for, or 1 for points. Collective."""
@@ -67,7 +72,16 @@ def locate_all(boundaries: Sequence[Boundary], cells: Cells) -> list[tuple[Bound
         kind = next(k for k in ("on", "box", "line", "point") if getattr(boundary, k) is not None)
         label = boundary.label or f"{kind}{number}"
         label = spellings.setdefault(label.casefold(), label)
-        places.append((boundary, _locate(boundary, label, cells)))
+        place = _locate(boundary, label, cells)
+        if cells.radius is not None:
+            if global_any(cells.comm, place.nodes & ~cells.on_axis()):
+                place = replace(place, radius=cells.radius)
+            elif boundary.has_tractions or boundary.rigid:
+                raise InputError(
+                    f"boundary {label!r} lies on the axis, where it has no area for traction or "
+                    "pressure, or to be rigid. The axis needs no boundary: remove it."
+                )
+        places.append((boundary, place))
     return places
 
 

@@ -35,6 +35,8 @@ class RigidPart:
         spins = [outer(axes[j], axes[i]) for i, j in combinations(range(self._dim), 2)]
         self._spins = np.array([spin - spin.T for spin in spins]) / self._radius
         self.held = np.isin(range(self._dim + len(spins)), held_axes)
+        if cells.radius is not None:  # A ring can only move along its axis.
+            self.held[[0, 2]] = True
 
     def mean(self, nodal: NDArray) -> NDArray:
         """Return the mean of nodal values over the part's area. Collective."""

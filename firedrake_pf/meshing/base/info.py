@@ -73,6 +73,7 @@ class MeshInfo:
     hint: where tags that are missing might be found.
     seed: chooses among the meshes that refinement could make of it.
     generated: whether it is one of our shapes, whose inner nodes a simulation may move.
+    axisymmetric: whether it is the section of a body of revolution, with the radius x.
     """
 
     boundary_groups: Mapping[Group, Ids]
@@ -87,6 +88,7 @@ class MeshInfo:
     hint: str = ""
     seed: int = 0
     generated: bool = False
+    axisymmetric: bool = False
 
     @property
     def boundaries(self) -> dict[str, Ids]:

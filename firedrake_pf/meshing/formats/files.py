@@ -62,6 +62,7 @@ def read_mesh(
     tags: str | Sequence[str] = (),
     tag_files: FilePath | Sequence[FilePath] = (),
     seed: int = 0,
+    axisymmetric: bool = False,
 ) -> Any:
     """A mesh of triangles or tetrahedra from a mesh file. Other cells are split.
 
@@ -69,6 +70,7 @@ def read_mesh(
     tags: the names of the data that are the tags, if the file has several that could be.
     tag_files: further XDMF or DOLFIN XML files that hold tags.
     seed: another one gives another refinement, where cracks need one.
+    axisymmetric: it is the section of a body of revolution, with the radius x and the axis y.
     """
     positive("max_cells", max_cells)
     seed = checked_seed(seed)
@@ -96,7 +98,7 @@ def read_mesh(
                 f"{where}: it is damaged or truncated ({error!s:.200}). Copy or export it again."
             ) from error
 
-    mesh = distribute(comm, lambda: read().with_info(seed=seed))
+    mesh = distribute(comm, lambda: read().with_info(seed=seed), axisymmetric)
     if caution := mesh_info(mesh).cautions.get(""):
         warn(comm, f"{where}: {caution}")
     return mesh

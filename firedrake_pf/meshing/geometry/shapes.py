@@ -48,6 +48,7 @@ def rectangle(
     extrude: float | None = None,
     seed: int = 0,
     simplify: bool = True,
+    axisymmetric: bool = False,
 ) -> Any:
     """A mesh of triangles with the boundaries left, right, bottom and top, and those of its holes.
 
@@ -56,10 +57,11 @@ def rectangle(
     `extrude` makes it a 3D body from z = 0, the boundary back, to that z, the boundary front.
     Another `seed` gives another mesh of the same sizes. Without `simplify`, hundreds of holes or
     regions and jagged cracks are meshed one by one, which is slow.
+    `axisymmetric` makes it the section of a body of revolution, with the radius x and the axis y.
     """
     shape = Shape("rectangle", _corners("rectangle", lower, upper, 2), _SIDES[:4])
     contents = Contents(size, holes, cracks, crack_size, zones, max_cells, regions, seed, simplify)
-    return _meshed(_extruded(shape, extrude), contents, comm)
+    return _meshed(_extruded(shape, extrude), contents, comm, axisymmetric)
 
 
 def box(
@@ -89,6 +91,7 @@ def polygon(
     *,
     extrude: float | None = None,
     comm: Any = COMM_WORLD,
+    axisymmetric: bool = False,
     **contents: Unpack[_Keywords],
 ) -> Any:
     """Like `rectangle`, with its keywords. Edge i leaves corner i, and is the boundary i + 1.
@@ -101,7 +104,7 @@ def polygon(
         raise InputError(f'edges must be {len(outline.corners)} names, one for each edge, or "".')
     around = np.array([outline.corners.min(0), outline.corners.max(0)])
     shape = Shape("polygon", around, [name.strip() for name in names], outline)
-    return _meshed(_extruded(shape, extrude), Contents(**contents), comm)
+    return _meshed(_extruded(shape, extrude), Contents(**contents), comm, axisymmetric)
 
 
 def disc(
@@ -110,6 +113,7 @@ def disc(
     *,
     extrude: float | None = None,
     comm: Any = COMM_WORLD,
+    axisymmetric: bool = False,
     **contents: Unpack[_Keywords],
 ) -> Any:
     """Like `rectangle`, with its keywords. Its boundary is rim."""
@@ -118,7 +122,7 @@ def disc(
     shape = Shape(
         "disc", around, ["rim"], round_figure(middle, radius, 2 if extrude is None else 3)
     )
-    return _meshed(_extruded(shape, extrude), Contents(**contents), comm)
+    return _meshed(_extruded(shape, extrude), Contents(**contents), comm, axisymmetric)
 
 
 def _corners(what: str, lower: ArrayLike, upper: ArrayLike, dim: int) -> NDArray:
@@ -135,5 +139,5 @@ def _extruded(shape: Shape, thickness: float | None) -> Shape:
     return replace(shape, corners=corners, names=[*shape.names, *_SIDES[4:]], is_extruded=True)
 
 
-def _meshed(shape: Shape, contents: Contents, comm: Any) -> Any:
-    return distribute(comm, lambda: generate_mesh(shape, contents))
+def _meshed(shape: Shape, contents: Contents, comm: Any, axisymmetric: bool = False) -> Any:
+    return distribute(comm, lambda: generate_mesh(shape, contents), axisymmetric)

@@ -16,7 +16,7 @@ import ufl
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_max, global_min, global_sum
 from firedrake_pf.core.tensors import ODD_DIRECTION
-from firedrake_pf.meshing import as_simplices, fingerprint
+from firedrake_pf.meshing import as_simplices, fingerprint, mesh_info
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.prescribed import Formula, evaluate
@@ -36,6 +36,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     mesh = as_simplices(problem.mesh)
     special = {
         "mesh": fingerprint(mesh),
+        "axisymmetric": mesh_info(mesh).axisymmetric,
         "initial_d": problem.initial_d is not None,
         "fracture": plain(problem.fracture.resolved(), mesh),
     }
