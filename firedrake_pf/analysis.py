@@ -100,7 +100,7 @@ def compatibility(material: Material, F: ArrayLike, n: ArrayLike) -> Array:
     material.check_dimension(dim)
     known = _energies.setdefault(material, {})
     if dim not in known:
-        known[dim] = PointEnergy(material.energy, dim)
+        known[dim] = material.point_energy(dim)
     unrotated, normal = frame @ factors.A @ frame.swapaxes(-1, -2), frame[..., -1]
     opening = normal[..., :, None] * normal[..., None, :]
     _, rate = known[dim].derivatives(unrotated.reshape(-1, dim, dim), opening.reshape(-1, dim, dim))

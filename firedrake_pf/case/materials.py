@@ -19,8 +19,8 @@ from . import formulas, tables
 from .tables import PARAMETERS, TAGS, TENSOR, TEXT, Kind, Table, keys_of
 
 
-def _from_formula(energy: str, parameters: Table | None = None) -> Material:
-    return Hyperelastic(formulas.energy(energy, parameters or {}))
+def _from_formula(energy: str, parameters: Table | None = None, plane: str = "strain") -> Material:
+    return Hyperelastic(formulas.energy(energy, parameters or {}), plane=plane)
 
 
 MODELS: dict[str, tuple[Any, dict[str, Kind]]] = {
@@ -29,7 +29,7 @@ MODELS: dict[str, tuple[Any, dict[str, Kind]]] = {
     "p_energy": (PEnergy, keys_of(PEnergy)),
     "pq_energy": (PQEnergy, keys_of(PQEnergy)),
     "linear": (LinearElastic, keys_of(LinearElastic, tensor=TENSOR)),
-    "hyperelastic": (_from_formula, {"energy": TEXT, "parameters": PARAMETERS}),
+    "hyperelastic": (_from_formula, {"energy": TEXT, "parameters": PARAMETERS, "plane": TEXT}),
 }
 
 

@@ -124,7 +124,7 @@ class Part:
         curved = fracture.unlocked and not kinematics.unlocks_linearly(state.dim)
         self.chain_rule = ChainRule(F, curved, revolved=domain.dim > state.dim)
         self.F = self.chain_rule.F
-        self.W = self.material.energy(self.F)
+        self.W = self.material.energy_in(self.F, self.cells)
         self.g = ufl.variable(law.degradation(domain.d.s, domain.d))
         self.broken = law.broken(self, domain.d, self.g)
         self.crack = law.density(domain.d, self.length)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import firedrake as fd
 import numpy as np
@@ -15,6 +16,8 @@ from firedrake_pf.core.errors import InputError
 
 from .bulk import Bulk, excess_of_tensor
 from .cellwise.relaxation import RelaxedJump
+from .cellwise.thickness import RelaxedThickness
+from .linear import plane_tensor
 from .material import CrackEnergy, Material
 from .parameters import mean_shear_modulus, to_voigt
 from .response import PointEnergy, scratch_cells
@@ -29,36 +32,55 @@ class Hyperelastic(Material):
 
     F = I must be a stable state without stress; W(I) is subtracted. W may contain Constants,
     but no fields. Wd follows by minimisation in each cell.
+
+    With `plane="stress"` it is a sheet on a 2D mesh, and W gets the 3×3 F.
     """
 
-    def __init__(self, W: Callable[[Expr], Expr]) -> None:
+    def __init__(self, W: Callable[[Expr], Expr], *, plane: str = "strain") -> None:
         if not callable(W) or isinstance(W, ufl.core.expr.Expr):
             raise InputError(f"Hyperelastic needs a function from F to the energy, not {W!r}.")
+        self._set_plane(plane)
         self._W = W
-        self._identity = {dim: fd.Constant(np.eye(dim)) for dim in self._dimensions}
+        self._identity = {dim: fd.Constant(np.eye(dim)) for dim in (2, 3)}
         self._evaluators: dict[int, PointEnergy] = {}
 
     def check_dimension(self, dim: int) -> None:
         super().check_dimension(dim)
+        dim = 3 if self.plane == "stress" else dim
         F, Q = _trial_states(dim)
         energies = self._at_points(dim).values(np.concatenate([[np.eye(dim)], F, Q @ F]))
         _check_values(energies, *self._at_rest(dim))
 
     def shear_modulus(self, dim: int) -> float:
         self.check_dimension(dim)
+        if self.plane == "stress":
+            return mean_shear_modulus(plane_tensor(to_voigt(self._at_rest(3)[1]), self.plane))
         return mean_shear_modulus(to_voigt(self._at_rest(dim)[1]))
 
     def energy(self, F: Expr) -> Expr:
+        self.check_dimension(F.ufl_shape[0])
+        if self.plane == "stress":
+            raise self._no_closed_form()
+        return self._above_rest(F)
+
+    def energy_in(self, F: Expr, cells: CellFields) -> Expr:
+        if self.plane == "strain":
+            return self.energy(F)
+        self.check_dimension(F.ufl_shape[0])
+        return RelaxedThickness(self._above_rest, F, cells).energy
+
+    def _above_rest(self, F: Expr) -> Expr:
         dim = F.ufl_shape[0]
-        self.check_dimension(dim)
         # As a variable, F can be differentiated against inside W.
         return self._W(ufl.variable(F)) - self._W(ufl.variable(self._identity[dim]))
 
     def _effective(self, F: Expr, n: Expr, cells: CellFields) -> CrackEnergy:
-        relaxed = RelaxedJump(self.energy, F, n, cells)
+        relaxed = RelaxedJump(partial(self.energy_in, cells=cells), F, n, cells)
         return self._relaxed_to(relaxed.F, relaxed.Wd, relaxed.open)
 
     def excess_modulus(self, dim: int) -> float:
+        if self.plane == "stress":
+            return 0.0
         return excess_of_tensor(to_voigt(self._at_rest(dim)[1]))
 
     def _bulk(self, excess: float, dim: int) -> Bulk | None:
@@ -83,6 +105,8 @@ class Hyperelastic(Material):
         return Bulk(rest, excess, power)
 
     def is_in_plane_strain(self) -> bool:
+        if self.plane == "stress":
+            return False
         flat = _trial_states(2)[0][:2]
         solid = np.tile(np.eye(3), (2, 1, 1))
         solid[:, :2, :2] = flat
@@ -110,12 +134,13 @@ class Hyperelastic(Material):
 
     def __repr__(self) -> str:
         """W at some fixed F, in each dimension in which it can be evaluated."""
-        parts = []
-        for dim in self._dimensions:
+        parts, is_sheet = [], self.plane == "stress"
+        for dim in (3,) if is_sheet else self._dimensions:
             with suppress(InputError):
                 values = self._at_points(dim).values(_trial_states(dim)[0][-4:])
                 parts.append(f"{dim}D: W = {', '.join(f'{value:.8g}' for value in values)}")
-        return f"Hyperelastic({'; '.join(parts) or 'invalid'})"
+        plane = ", plane='stress'" if is_sheet else ""
+        return f"Hyperelastic({'; '.join(parts) or 'invalid'}{plane})"
 
 
 def _check_expression(W: Callable[[Expr], Expr], dim: int) -> None:

@@ -7,7 +7,7 @@ slid. So Wd needs only three numbers, here in terms of the QR factor A in the cr
 """
 
 from abc import abstractmethod
-from functools import partial
+from functools import cached_property, partial
 
 import firedrake as fd
 import ufl
@@ -22,6 +22,7 @@ from .cellwise.relaxation import RelaxedStretch
 from .cellwise.spectrum import CLOSURE_MARGIN, extreme_eigenvalues
 from .material import CrackEnergy, Material, indicator
 from .parameters import exponent, lame_constants
+from .sheets import IsotropicSheet, distortion
 
 
 def face_stretches(F: Expr, n: Expr) -> tuple[Expr, Expr]:
@@ -49,12 +50,18 @@ def root_of(a: Expr, b: Expr, c: Expr) -> Expr:
     return 1 / positive_root(c, -b, a)
 
 
+def _above_log(x: Expr) -> Expr:
+    """x − 1 − ln x, which is of second order in x − 1."""
+    return x - 1 - ufl.ln(x)
+
+
 class IsotropicMaterial(Material):
     """A material whose energy grows with |F|² and |cof F|² at fixed J."""
 
     _parameters: tuple[str, ...]
     # The name of the parameter that multiplies (J − 1)²/2.
     _volumetric = "lmbda_bar"
+    _sheet_advice = 'Add plane = "stress" for a thin sheet. For plane strain, choose a 2D material.'
 
     @abstractmethod
     def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
@@ -71,11 +78,30 @@ class IsotropicMaterial(Material):
     def _unslid_energy(self, T: Expr, S: Expr, a: Expr, dim: int) -> Expr:
         return self._density(T + a**2, S**2 + T * a**2, S * a, dim)
 
+    def _sheet_density(self, D: Expr, S: Expr, h: Expr) -> Expr:
+        """W in 3D, from |F|² − 2 det F and det F in the plane, and the thickness."""
+        T = D + 2 * S
+        return self._density(T + h**2, S**2 + T * h**2, S * h, 3)
+
+    @cached_property
+    def _sheet(self) -> IsotropicSheet:
+        return IsotropicSheet(self._sheet_density, self._free_stretch, self._free_area)
+
+    def energy_in(self, F: Expr, cells: CellFields) -> Expr:
+        return self._sheet.energy(F, cells) if self.plane == "stress" else self.energy(F)
+
     def energy(self, F: Expr) -> Expr:
+        if self.plane == "stress":
+            self.check_dimension(F.ufl_shape[0])
+            if (energy := self._sheet.closed_form(distortion(F), ufl.det(F))) is None:
+                raise self._no_closed_form()
+            return energy
         dim, cofactor = F.ufl_shape[0], ufl.cofac(F)
         return self._density(ufl.inner(F, F), ufl.inner(cofactor, cofactor), ufl.det(F), dim)
 
     def _effective(self, F: Expr, n: Expr, cells: CellFields) -> CrackEnergy:
+        if self.plane == "stress":
+            return self._sheet.effective(F, n, cells)
         dim = F.ufl_shape[0]
         T, S2 = face_stretches(F, n)
         S = ufl.sqrt(S2)
@@ -88,6 +114,8 @@ class IsotropicMaterial(Material):
 
     def _no_tension(self, F: Expr, cells: CellFields) -> CrackEnergy:
         """Open across the greatest principal stretch, across two of them, or across all."""
+        if self.plane == "stress":
+            return self._sheet.no_tension(F, cells)
         if self._free_area(1.0) is None:
             return super()._no_tension(F, cells)
         dim, C = F.ufl_shape[0], F.T * F
@@ -108,6 +136,8 @@ class IsotropicMaterial(Material):
         return self._relaxed_to(left, Wd, indicator(is_open))
 
     def excess_modulus(self, dim: int) -> float:
+        if self.plane == "stress":
+            return 0.0
         return excess_modulus(float(getattr(self, self._volumetric)), self.shear_modulus(dim))
 
     def _bulk(self, excess: float, dim: int) -> Bulk:
@@ -116,14 +146,15 @@ class IsotropicMaterial(Material):
         return Bulk(type(self)(**values), excess)
 
     def __repr__(self) -> str:
-        values = (f"{name}={float(getattr(self, name))!r}" for name in self._parameters)
+        values = [f"{name}={float(getattr(self, name))!r}" for name in self._parameters]
+        values += ["plane='stress'"] if self.plane == "stress" else []
         return f"{type(self).__name__}({', '.join(values)})"
 
 
 class NeoHookean(IsotropicMaterial):
-    """W = μ/2 (|F|² − dim − 2 ln J) + λ/2 (J − 1)², in 3D or plane strain.
+    """W = μ/2 (|F|² − dim − 2 ln J) + λ/2 (J − 1)², in 3D or 2D.
 
-    Give either `mu` and `lmbda`, or `E` and `nu`.
+    Give either `mu` and `lmbda`, or `E` and `nu`. In 2D, `plane` is "strain" or "stress".
     """
 
     _parameters, _volumetric = ("mu", "lmbda"), "lmbda"
@@ -135,7 +166,9 @@ class NeoHookean(IsotropicMaterial):
         lmbda: float | None = None,
         E: float | None = None,
         nu: float | None = None,
+        plane: str = "strain",
     ) -> None:
+        self._set_plane(plane)
         mu, lmbda = lame_constants("NeoHookean", mu, lmbda, E, nu)
         if lmbda < 0:
             raise InputError(
@@ -150,14 +183,19 @@ class NeoHookean(IsotropicMaterial):
     def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
         return self.mu / 2 * (F2 - dim - 2 * ufl.ln(J)) + self.lmbda / 2 * (J - 1) ** 2
 
-    def _plane_density(self, distortion: Expr, J: Expr) -> Expr:
+    def _plane_density(self, D: Expr, J: Expr) -> Expr:
         """W in 2D from |F|² − 2J. Each term is of second order, so small strains keep digits."""
-        return self.mu * (distortion / 2 + (J - 1 - ufl.ln(J))) + self.lmbda / 2 * (J - 1) ** 2
+        return self.mu * (D / 2 + _above_log(J)) + self.lmbda / 2 * (J - 1) ** 2
+
+    def _sheet_density(self, D: Expr, S: Expr, h: Expr) -> Expr:
+        """Each term is of second order here too."""
+        lengths = D + 2 * _above_log(S) + _above_log(h**2)
+        return self.mu / 2 * lengths + self.lmbda / 2 * (S * h - 1) ** 2
 
     def energy(self, F: Expr) -> Expr:
-        if F.ufl_shape == (3, 3):
+        if F.ufl_shape == (3, 3) or self.plane == "stress":
             return super().energy(F)
-        return self._plane_density((F[0, 0] - F[1, 1]) ** 2 + (F[0, 1] + F[1, 0]) ** 2, ufl.det(F))
+        return self._plane_density(distortion(F), ufl.det(F))
 
     def _unslid_energy(self, T: Expr, S: Expr, a: Expr, dim: int) -> Expr:
         if dim == 3:
@@ -171,18 +209,23 @@ class NeoHookean(IsotropicMaterial):
         return root_of(self.lmbda * stretch**2, self.lmbda * stretch - self.mu, self.mu)
 
     def _split(self, kind: str, F: Expr, cells: CellFields) -> CrackEnergy:
+        self._refuse_split_of_sheet(kind)
         if kind == "spectral":
             return splits.spectral_neo_hookean(self.mu, self.lmbda, F, cells)
         return splits.volumetric_neo_hookean(self.mu, self.lmbda, F)
 
 
 class MooneyRivlin(IsotropicMaterial):
-    """W = μ1/2 (|F|² − 3 − 2 ln J) + μ2/2 (|cof F|² − 3 − 4 ln J) + λ̄/2 (J − 1)², in 3D."""
+    """W = μ1/2 (|F|² − 3 − 2 ln J) + μ2/2 (|cof F|² − 3 − 4 ln J) + λ̄/2 (J − 1)².
+
+    It is for 3D, or with `plane="stress"` for a sheet.
+    """
 
     _parameters = ("mu1", "mu2", "lmbda_bar")
     _dimensions = (3,)
 
-    def __init__(self, *, mu1: float, mu2: float, lmbda_bar: float) -> None:
+    def __init__(self, *, mu1: float, mu2: float, lmbda_bar: float, plane: str = "strain") -> None:
+        self._set_plane(plane)
         self.mu1 = fd.Constant(checks.positive("mu1", mu1))
         self.mu2 = fd.Constant(checks.non_negative("mu2", mu2))
         self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
@@ -196,6 +239,12 @@ class MooneyRivlin(IsotropicMaterial):
             + self.mu2 / 2 * (cof2 - 3 - 4 * ufl.ln(J))
             + self.lmbda_bar / 2 * (J - 1) ** 2
         )
+
+    def _sheet_density(self, D: Expr, S: Expr, h: Expr) -> Expr:
+        """Each term is of second order, so small strains keep their digits."""
+        lengths = D + 2 * _above_log(S) + _above_log(h**2)
+        areas = D * h**2 + _above_log(S**2) + 2 * _above_log(S * h**2)
+        return (self.mu1 * lengths + self.mu2 * areas + self.lmbda_bar * (S * h - 1) ** 2) / 2
 
     def _free_stretch(self, T: Expr, S: Expr) -> Expr:
         stiffness = self.mu1 + self.mu2 * T + self.lmbda_bar * S**2
@@ -215,12 +264,17 @@ def power_term(norm2: Expr, p: Expr, log_determinant: Expr, dim: int) -> Expr:
 
 
 class PEnergy(IsotropicMaterial):
-    """W = μ̄/p (|F|ᵖ − 2^(p/2) − 2^(p/2−1) p ln J) + λ̄/2 (J − 1)², in 2D."""
+    """W = μ̄/p (|F|ᵖ − 2^(p/2) − 2^(p/2−1) p ln J) + λ̄/2 (J − 1)², in 2D.
+
+    With |F|² − 1 for |F|², that is the plane strain of a 3D energy. `plane="stress"` gives a sheet
+    of the latter.
+    """
 
     _parameters = ("mu_bar", "lmbda_bar", "p")
     _dimensions = (2,)
 
-    def __init__(self, *, mu_bar: float, lmbda_bar: float, p: float) -> None:
+    def __init__(self, *, mu_bar: float, lmbda_bar: float, p: float, plane: str = "strain") -> None:
+        self._set_plane(plane)
         self.mu_bar = fd.Constant(checks.positive("mu_bar", mu_bar))
         self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
         self.p = fd.Constant(exponent("p", p))
@@ -230,11 +284,12 @@ class PEnergy(IsotropicMaterial):
 
     def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
         volumetric = self.lmbda_bar / 2 * (J - 1) ** 2
-        return self.mu_bar * power_term(F2, self.p, ufl.ln(J), 2) + volumetric
+        norm2 = F2 if dim == 2 else F2 - 1
+        return self.mu_bar * power_term(norm2, self.p, ufl.ln(J), 2) + volumetric
 
 
 class PQEnergy(IsotropicMaterial):
-    """The Mooney–Rivlin energy with exponents p and q in place of 2, in 3D:
+    """The Mooney–Rivlin energy with exponents p and q in place of 2, in 3D or plane stress:
 
     W = μ1/p (|F|ᵖ − 3^(p/2) − 3^(p/2−1) p ln J)
       + μ2/q (|cof F|^q − 3^(q/2) − 2·3^(q/2−1) q ln J) + λ̄/2 (J − 1)².
@@ -243,7 +298,10 @@ class PQEnergy(IsotropicMaterial):
     _parameters = ("mu1", "mu2", "lmbda_bar", "p", "q")
     _dimensions = (3,)
 
-    def __init__(self, *, mu1: float, mu2: float, lmbda_bar: float, p: float, q: float) -> None:
+    def __init__(
+        self, *, mu1: float, mu2: float, lmbda_bar: float, p: float, q: float, plane: str = "strain"
+    ) -> None:
+        self._set_plane(plane)
         self.mu1 = fd.Constant(checks.positive("mu1", mu1))
         self.mu2 = fd.Constant(checks.non_negative("mu2", mu2))
         self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))

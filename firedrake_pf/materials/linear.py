@@ -9,7 +9,6 @@ import ufl
 from numpy.typing import ArrayLike
 
 from firedrake_pf.assembly.sampling import Array, CellFields, Expr
-from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import VOIGT_ORDER
 
@@ -85,8 +84,7 @@ class LinearElastic(Material):
         tensor: ArrayLike | None = None,
         plane: str = "strain",
     ) -> None:
-        self.plane = checks.choice("plane", plane, ("strain", "stress"))
-        self._dimensions = (2, 3) if self.plane == "strain" else (2,)
+        self._set_plane(plane)
         self._voigt: dict[int, Array] = {}
         if tensor is None:
             mu, lmbda = lame_constants("LinearElastic, without a tensor,", mu, lmbda, E, nu)
@@ -205,11 +203,7 @@ class LinearElastic(Material):
                 f"The {kind} split needs an isotropic material, not a tensor. "
                 'Give E and nu, or use the crack energy "effective" or "zero".'
             )
-        if self.plane == "stress":
-            raise InputError(
-                f"The {kind} split is not available in plane stress, where the thickness strain "
-                'would depend on the damage. Use plane strain, or the crack energy "effective".'
-            )
+        self._refuse_split_of_sheet(kind)
         if kind == "spectral":
             return splits.spectral_linear(self.mu, self.lmbda, small_strain(F), cells)
         return splits.volumetric_linear(self.mu, self.lmbda, small_strain(F))

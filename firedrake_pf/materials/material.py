@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import firedrake as fd
@@ -16,7 +16,7 @@ from firedrake_pf.core.errors import InputError
 
 from .bulk import Bulk
 from .cellwise.no_tension import RelaxedStrain
-from .response import Probe, Response, checked_states
+from .response import PointEnergy, Probe, Response, checked_states, scratch_cells
 
 CRACK_ENERGIES = ("effective", "zero", "spectral", "volumetric_deviatoric")
 
@@ -42,11 +42,22 @@ class Material(ABC):
     """An elastic material: its stored energy W, and the energy Wd that a crack leaves of it."""
 
     small_strain = False
+    plane = "strain"
     _dimensions: tuple[int, ...] = (2, 3)
+    # What to do on a 2D mesh, if it has plane stress but no plane strain.
+    _sheet_advice = ""
 
     @abstractmethod
     def energy(self, F: Expr) -> Expr:
         """The stored energy W(F) per reference volume."""
+
+    def energy_in(self, F: Expr, cells: CellFields) -> Expr:
+        """W(F) in some cells, where an iteration may find the thickness of a sheet."""
+        return self.energy(F)
+
+    def point_energy(self, dim: int) -> PointEnergy:
+        """W and its derivatives, for arrays of matrices."""
+        return PointEnergy(partial(self.energy_in, cells=scratch_cells()), dim)
 
     @abstractmethod
     def shear_modulus(self, dim: int) -> float:
@@ -59,7 +70,8 @@ class Material(ABC):
     def _no_tension(self, F: Expr, cells: CellFields) -> CrackEnergy:
         """W minimised over the opening of cracks in every direction."""
         modulus = 2 * self.shear_modulus(F.ufl_shape[0])
-        relaxed = RelaxedStrain(self.energy, F, self.small_strain, modulus, cells)
+        energy = partial(self.energy_in, cells=cells)
+        relaxed = RelaxedStrain(energy, F, self.small_strain, modulus, cells)
         return self._relaxed_to(relaxed.F, relaxed.energy, relaxed.open)
 
     def _relaxed_to(self, F: Expr, Wd: Expr, is_open: Expr) -> CrackEnergy:
@@ -70,6 +82,24 @@ class Material(ABC):
         raise InputError(
             f"The {kind} split is defined for NeoHookean and isotropic LinearElastic, not for "
             f'{type(self).__name__}. Use the crack energy "effective" or "zero".'
+        )
+
+    def _set_plane(self, plane: str) -> None:
+        self.plane = checks.choice("plane", plane, ("strain", "stress"))
+        if self.plane == "stress":
+            self._dimensions = (2,)
+
+    def _refuse_split_of_sheet(self, kind: str) -> None:
+        if self.plane == "stress":
+            raise InputError(
+                f"The {kind} split is not available in plane stress, where the thickness strain "
+                'would depend on the damage. Use plane strain, or the crack energy "effective".'
+            )
+
+    def _no_closed_form(self) -> InputError:
+        return InputError(
+            f"In plane stress, {type(self).__name__} finds its thickness by an iteration, so "
+            "energy(F) has no formula to return. Use respond(F, n) for its values."
         )
 
     def bulk(self, dim: int) -> Bulk | None:
@@ -100,12 +130,17 @@ class Material(ABC):
 
     def check_dimension(self, dim: int) -> None:
         """Raise an InputError unless the material can be used in `dim` dimensions."""
-        if dim not in self._dimensions:
-            allowed = " or ".join(f"{d}D" for d in self._dimensions)
-            raise InputError(
-                f"{self!r} is a {allowed} material, but the problem is {dim}D. "
-                f"Choose a {dim}D material."
-            )
+        if dim in self._dimensions:
+            return
+        allowed = " or ".join(f"{d}D" for d in self._dimensions)
+        problem, cure = f"{dim}D", f"Choose a {dim}D material."
+        if dim == 3:
+            problem = "3D or axisymmetric"
+            if self.plane == "stress":
+                cure = 'Remove plane = "stress", which is for a thin sheet on a flat 2D mesh.'
+        elif dim == 2 and self._sheet_advice:
+            cure = self._sheet_advice
+        raise InputError(f"{self!r} is a {allowed} material, but the problem is {problem}. {cure}")
 
     def respond(self, F: ArrayLike, n: ArrayLike, crack_energy: str = "effective") -> Response:
         """Energies and stresses at a deformation gradient F, for a crack with normal n.
@@ -129,7 +164,8 @@ class Material(ABC):
         return {}
 
     def _probe(self, kind: str, dim: int) -> Probe:
-        return Probe(dim, self.energy, lambda F, n, mesh: crack_energy(self, kind, F, n, mesh))
+        energy = partial(self.energy_in, cells=scratch_cells())
+        return Probe(dim, energy, lambda F, n, mesh: crack_energy(self, kind, F, n, mesh))
 
 
 def crack_energy(

@@ -19,6 +19,10 @@ LEAST_STRETCH = 1e-8
 # A move off a saddle is at least this share of |z|, which is far enough for the slope to take over.
 _ESCAPE = 0.1
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's usual condition.
+_FAILURE = (
+    "W must have a minimum over the sliding and opening of a crack, as it does if it grows "
+    "without bound when det F → 0 or |F| → ∞. No such minimum was found"
+)
 
 
 class Iterate(NamedTuple):
@@ -41,11 +45,14 @@ def minimise(
     normal: Array,
     hold: bool = False,
     where: Array | None = None,
+    skip: bool = False,
+    failure: str = _FAILURE,
 ) -> Iterate:
     """A local minimum over z · normal > 0, no higher than any guess. Collective.
 
     `derivatives(z)` gives the energy, gradient and Hessian. With `hold`, z · normal stays as in
-    the guesses. Cells outside `where` keep their best guess. Guesses may be NaN.
+    the guesses. Cells outside `where` keep their best guess. Guesses may be NaN. With `skip`, a
+    cell where no guess has a finite energy is no error, and keeps an infinite one.
     """
 
     def evaluate(z: Array) -> Iterate:
@@ -61,6 +68,8 @@ def minimise(
             other = evaluate(guess)
             best.take(other, other.energy < best.energy)
         active = np.ones(len(normal), dtype=bool) if where is None else where.copy()
+        if skip:
+            active &= np.isfinite(best.energy)
         cells.require(~active | np.isfinite(best.energy), "The stored energy is not finite")
 
         for _ in range(MAX_ITERATIONS):
@@ -72,19 +81,13 @@ def minimise(
             active &= size > ROUND_OFF
             if not global_any(cells.comm, active):
                 break
-            _line_search(cells, evaluate, best, step, noise, active)
+            cells.require(~_line_search(cells, evaluate, best, step, noise, active), failure)
             active &= size > LAST_STEP
             if not global_any(cells.comm, active):
                 break
     collapsed = (dot(best.z, normal) < LEAST_STRETCH) & (not hold)
-    cells.require(~(active | collapsed), _FAILURE)
+    cells.require(~(active | collapsed), failure)
     return best
-
-
-_FAILURE = (
-    "W must have a minimum over the sliding and opening of a crack, as it does if it grows "
-    "without bound when det F → 0 or |F| → ∞. No such minimum was found"
-)
 
 
 def _descent(at: Iterate, normal: Array, hold: bool) -> tuple[Array, Array]:
@@ -119,8 +122,11 @@ def _line_search(
     step: Array,
     noise: Array,
     active: Array,
-) -> None:
-    """Move `best` in the active cells, halving each step until the energy falls."""
+) -> Array:
+    """Move `best` in the active cells, halving each step until the energy falls.
+
+    Returns the cells in which it never fell.
+    """
     waiting = active.copy()
     for _ in range(MAX_HALVINGS):
         trial = evaluate(best.z + step)
@@ -130,6 +136,6 @@ def _line_search(
         best.take(trial, accepted)
         waiting &= ~accepted
         if not global_any(cells.comm, waiting):
-            return
+            break
         step = step / 2
-    cells.require(~waiting, _FAILURE)
+    return waiting
