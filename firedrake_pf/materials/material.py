@@ -71,7 +71,8 @@ class Material(ABC):
         """W minimised over the opening of cracks in every direction."""
         modulus = 2 * self.shear_modulus(F.ufl_shape[0])
         energy = partial(self.energy_in, cells=cells)
-        relaxed = RelaxedStrain(energy, F, self.small_strain, modulus, cells)
+        stiffens = self.plane == "stress" and not self.small_strain
+        relaxed = RelaxedStrain(energy, F, self.small_strain, modulus, cells, stiffens)
         return self._relaxed_to(relaxed.F, relaxed.energy, relaxed.open)
 
     def _relaxed_to(self, F: Expr, Wd: Expr, is_open: Expr) -> CrackEnergy:

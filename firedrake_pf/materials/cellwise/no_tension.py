@@ -41,6 +41,7 @@ class RelaxedStrain:
     """`energy` is the minimum, to second order about the present F. `open` is 1 if E ≠ 0.
 
     `F` is the argument of W at that minimum.
+    stiffens: whether the moduli can far exceed `modulus`, as those of a squeezed rubber sheet do.
     """
 
     def __init__(
@@ -50,7 +51,9 @@ class RelaxedStrain:
         small_strain: bool,
         modulus: float,
         cells: CellFields,
+        stiffens: bool = False,
     ) -> None:
+        self._stiffens = stiffens
         dim, self._cells, self._modulus = F.ufl_shape[0], cells, modulus
         order, identity = VOIGT_ORDER[dim], ufl.Identity(dim)
         self._rows, self._columns = np.transpose(order)
@@ -98,7 +101,7 @@ class RelaxedStrain:
         allowed = _RELATIVE_ERROR * np.minimum(size, 1) + _ROUND_OFF * (1 + size)
         length = np.ones(len(strain))
         for _ in range(_MOST_TRIALS):
-            active = np.flatnonzero(best.error > allowed)
+            active = np.flatnonzero(best.error > allowed + self._noise(best))
             if not global_any(cells.comm, len(active)):
                 break
             at = _Trial(*(part[active] for part in best))
@@ -110,9 +113,17 @@ class RelaxedStrain:
                 mine[active[taken]] = theirs[taken]
             length[active] = np.where(taken, 1.0, length[active] / 2)
         cells.require(
-            best.error <= allowed, "W has no least value over the openings of a crack that is found"
+            best.error <= allowed + self._noise(best),
+            "W has no least value over the openings of a crack that is found",
         )
         return best
+
+    def _noise(self, at: _Trial) -> Array | float:
+        """The error that the round-off of Z causes through great moduli."""
+        if not self._stiffens:
+            return 0.0
+        stiffness = np.abs(at.moduli).max(axis=(1, 2)) / self._modulus
+        return _ROUND_OFF * stiffness * np.abs(at.Z).max(axis=1)
 
     def _evaluate(self, strain: Array, Z: Array, active: Array) -> _Trial:
         spectrum = Spectrum(Z[:, self._entry])
