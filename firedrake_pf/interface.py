@@ -14,7 +14,8 @@ from .problem.cracks import Crack
 from .problem.description import Problem
 from .problem.fracture import Fracture
 from .problem.gauges import Gauge
-from .problem.loading import Loading
+from .problem.loading import Loading, Stage
+from .problem.platens import Platen
 from .problem.settings import Settings
 from .problem.terms import Term
 from .simulation import Simulation
@@ -35,10 +36,12 @@ __all__ = [
     "NeoHookean",
     "PEnergy",
     "PQEnergy",
+    "Platen",
     "Problem",
     "Region",
     "Settings",
     "Simulation",
+    "Stage",
     "Step",
     "StudyWarning",
     "Term",

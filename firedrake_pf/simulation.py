@@ -1,6 +1,6 @@
 """A problem taken along a load path, one accepted step at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from typing import Any
@@ -13,7 +13,8 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
 from firedrake_pf.meshing import attach_info, mesh_info
 from firedrake_pf.problem.description import Problem
-from firedrake_pf.problem.loading import Loading
+from firedrake_pf.problem.loading import Loading, Stage
+from firedrake_pf.problem.schedule import Ending, Schedule
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.solvers.options import PREFIXES, silence_report_at_exit, unused_options
 from firedrake_pf.stepping.cautions import Cautions
@@ -22,31 +23,33 @@ from firedrake_pf.stepping.loop import advance, begin
 from firedrake_pf.stepping.records import Past, Snapshot, Step
 from firedrake_pf.stepping.refiner import Refiner
 from firedrake_pf.stepping.setting_up import initial_body
+from firedrake_pf.stepping.staging import continued, enter_next_stage
 from firedrake_pf.stepping.steering import Steering
 from firedrake_pf.stepping.stepper import Stepper
 
 
 class Simulation:
-    """Checks a problem at once, and solves it as the user loops over `steps()`."""
+    """Checks a problem at once, and solves it as the user loops over `steps()`.
+
+    stages: all its loadings, in order. `loading` is the present one.
+    """
 
     def __init__(
-        self, problem: Problem, loading: Loading, settings: Settings | None = None
+        self, problem: Problem, loading: Loading | Sequence[Stage], settings: Settings | None = None
     ) -> None:
-        self.problem, self.loading, self.settings = problem, loading, settings or Settings()
+        self.problem, self.settings = problem, settings or Settings()
+        schedule = Schedule.of(loading)
+        self.stages = schedule.stages
         silence_report_at_exit()
         # A mesh that is none is refused as the body is set up.
         self.comm = getattr(problem.mesh, "comm", MPI.COMM_WORLD)
-        self._refiner, self._steering = Refiner(problem, self.settings), None
-        if self.settings.monolithic and loading.control:
+        self._refiner, self._past = Refiner(problem, self.settings), Past()
+        if self.settings.monolithic and any(stage.control for stage in self.stages):
             raise InputError("monolithic = true needs a fixed load: with a control, leave it out.")
         with self._engine():
-            self._body = initial_body(problem, self.settings, self._refiner)
-            if loading.control:
-                self._steering = Steering(loading.control, self._body, self.settings.tolerance)
-            else:
-                for load in loading.path:  # Formulas may fail at one load and not at another.
-                    self._body.supports.apply(load, 1.0)
-        self._stepper, self._past = Stepper(loading, sudden=bool(self._body.strength)), Past()
+            self._body = initial_body(problem, self.settings, self._refiner, schedule)
+            self._follow(schedule.loading)
+            self._steering = self._first_steering = self._steer()
         self._cautions = Cautions(self.settings, self.comm)
 
     @property
@@ -57,7 +60,7 @@ class Simulation:
     @property
     def progress(self) -> float:
         """The share of the load path that has been travelled."""
-        return self._stepper.progress
+        return (self._body.schedule.now + self._stepper.progress) / len(self.stages)
 
     def steps(self, on_iteration: Listener | None = None) -> Iterator[Step]:
         """Yield each accepted step, from step 0 at the start of the path.
@@ -66,11 +69,11 @@ class Simulation:
         exception the simulation is back at its last accepted step.
         """
         options_checked = False
-        while not (self._past.started and self._stepper.finished):
+        while not (self._stage_is_over and self._body.schedule.is_last):
             with self._engine():
                 body = self._body
-                increment = Increment(body, self._refiner, self._steering, self._past, on_iteration)
-                step = self._take_step(increment)
+                take = self._open_stage if self._stage_is_over else self._take_step
+                step, increment = take(on_iteration)
                 if step.step > 0 and not options_checked:
                     options_checked = True
                     self._warn_of_unused_options()
@@ -100,29 +103,67 @@ class Simulation:
 
     def snapshot(self) -> Snapshot:
         functions = {k: f.copy(deepcopy=True) for k, f in self._body.state.functions().items()}
-        return Snapshot(self.mesh, functions, asdict(self._past) | self._stepper.save())
+        ended = {"ended": [asdict(ending) for ending in self._body.schedule.ended]}
+        return Snapshot(self.mesh, functions, asdict(self._past) | self._stepper.save() | ended)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go back, or forward, to a snapshot of the same problem. The path may have grown."""
-        self._stepper.restore(snapshot.scalars)
-        if snapshot.mesh is not self.mesh:
-            attach_info(snapshot.mesh, mesh_info(self.mesh))
-            with self._engine():
-                self._body.move_to(snapshot.mesh, self.problem)
-        self._body.state.load({name: f.dat.data_ro for name, f in snapshot.functions.items()})
-        self._past = Past.among(snapshot.scalars)
+        ended = [Ending(**ending) for ending in snapshot.scalars.get("ended", ())]
+        schedule = continued(self._body.schedule, ended)
+        stepper = Stepper(schedule.loading, sudden=bool(self._body.strength))
+        stepper.restore(snapshot.scalars)
+        with self._engine():
+            if snapshot.mesh is not self.mesh or ended or self._body.schedule.ended:
+                attach_info(snapshot.mesh, mesh_info(self.mesh))
+                self._body.move_to(snapshot.mesh, self.problem, schedule)
+            self._body.state.load({name: f.dat.data_ro for name, f in snapshot.functions.items()})
+            self.loading, self._stepper = schedule.loading, stepper
+            self._past = past = Past.among(snapshot.scalars)
+            self._steering = self._steer() if ended else self._first_steering
+            self._body.supports.apply(past.load, 1.0, past.fade)
+
+    @property
+    def _stage_is_over(self) -> bool:
+        return self._past.started and self._stepper.finished
+
+    def _follow(self, loading: Loading) -> None:
+        self.loading, self._stepper = loading, Stepper(loading, sudden=bool(self._body.strength))
+
+    def _steer(self) -> Steering | None:
+        if control := self.loading.control:
+            return Steering(control, self._body, self.settings.tolerance, self._past.gains)
+        return None
+
+    def _open_stage(self, on_iteration: Listener | None) -> tuple[Step, Increment]:
+        """Take the next stage's first step, at the start of its path."""
+        before = self.snapshot()
+        try:
+            self._past, self._steering = enter_next_stage(self._body, self._past), None
+            self._follow(self._body.schedule.loading)
+            step, increment = self._take_step(on_iteration)
+            if steering := self._steer():
+                gains, origin = list(steering.gains.values()), step.columns()[steering.column]
+                self._past, self._steering = (
+                    replace(self._past, gains=gains, origin=origin),
+                    steering,
+                )
+        except BaseException:
+            self.restore(before)
+            raise
+        return step, increment
 
     def _engine(self) -> AbstractContextManager[None]:
         return engine_for(self.settings.fast, self.comm)
 
-    def _take_step(self, increment: Increment) -> Step:
+    def _take_step(self, on_iteration: Listener | None) -> tuple[Step, Increment]:
+        increment = Increment(self._body, self._refiner, self._steering, self._past, on_iteration)
         stepper, stepping = self._stepper, self._stepper.save()
         try:
-            if self._past.started:
+            if self._past.started and not self._past.opening:
                 turning_point = advance(increment, stepper)
             else:
                 given_whole = self.problem.fracture.frozen and self.problem.initial_d is not None
-                begin(increment, stepper.load, smear=not given_whole)
+                begin(increment, stepper.load, smear=not (given_whole or self._past.started))
                 turning_point = True
             step, self._past = increment.accept(turning_point)
             if self._steering and step.step == 0:
@@ -131,7 +172,7 @@ class Simulation:
             increment.undo()
             stepper.restore(stepping)
             raise
-        return step
+        return step, increment
 
     def _warn_of_unused_options(self) -> None:
         if unused := self.unused_options():

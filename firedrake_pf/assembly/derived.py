@@ -20,15 +20,15 @@ from .engines import engine
 class Watch:
     """Calls an action again only if one of some functions has changed. Collective."""
 
-    def __init__(self, functions: Sequence[Any], comm: Any) -> None:
-        self._functions, self._comm = functions, comm
+    def __init__(self, functions: Sequence[Any], comm: Any, constants: Sequence[Any] = ()) -> None:
+        self._functions, self._comm, self._constants = functions, comm, constants
         self.reset()
 
     def reset(self) -> None:
         self._seen: list[Any] | None = None
 
     def run(self, action: Callable[[], None]) -> None:
-        stamp = engine().stamp(self._functions)
+        stamp = [*engine().stamp(self._functions), *map(float, self._constants)]
         if global_any(self._comm, stamp != self._seen):
             self.reset()
             action()
@@ -39,6 +39,7 @@ class Derivation:
     """`compute` sets the `fields` from the expressions `inputs`, or raises a ConvergenceError.
 
     guesses: the fields in which it keeps its starting points.
+    constants: the scalar Constants in the inputs whose values change.
     """
 
     def __init__(
@@ -47,10 +48,11 @@ class Derivation:
         fields: Sequence[Any],
         inputs: Sequence[Any],
         guesses: Sequence[Any] = (),
+        constants: Sequence[Any] = (),
     ) -> None:
         self._compute, self._guesses, self._held = compute, guesses, False
         functions = {f for each in inputs for f in extract_coefficients(ufl.as_ufl(each))}
-        self._watch = Watch(list(functions), fields[0].comm)
+        self._watch = Watch(list(functions), fields[0].comm, constants)
         for field in fields:
             field.derivation = self
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from firedrake import COMM_WORLD
 
-from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.errors import InputError, within
 from firedrake_pf.core.parallel import on_root
 from firedrake_pf.meshing import mesh_info
 from firedrake_pf.problem.boundaries import BY_AXIS, Boundary
@@ -14,12 +14,14 @@ from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.fracture import PROPERTIES, Fracture
 from firedrake_pf.problem.gauges import Gauge
-from firedrake_pf.problem.loading import Loading
+from firedrake_pf.problem.loading import Loading, Stage
+from firedrake_pf.problem.platens import MOTIONS, Platen
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.simulation import Simulation
 
 from . import formulas, materials, meshes, reading
 from .tables import (
+    AXIS,
     BY_REGION,
     COMPONENTS,
     NUMBER,
@@ -36,7 +38,6 @@ from .tables import (
     construct,
     each,
     keys_of,
-    within,
 )
 
 _BODY_FORCES = ("body_force", "constant_body_force")
@@ -51,8 +52,10 @@ CASE_KEYS = {
     "fracture": TABLE,
     "crack": TABLES,
     "boundary": TABLES,
+    "platen": TABLES,
     "gauge": TABLES,
     "load": TABLE,
+    "stage": TABLES,
     "solver": TABLE,
 }
 KEYS = {
@@ -80,6 +83,18 @@ KEYS = {
         **dict.fromkeys(BY_AXIS, COMPONENTS),
         **dict.fromkeys(_PRESSURES, VALUE),
     ),
+    "platen": keys_of(
+        Platen,
+        **dict.fromkeys(("point", "normal", "center"), VECTOR),
+        axis=AXIS,
+        **dict.fromkeys(MOTIONS, COMPONENTS),
+    ),
+    "stage": keys_of(
+        Stage,
+        path=VECTOR,
+        **dict.fromkeys(_BODY_FORCES, COMPONENTS),
+        **dict.fromkeys(_CRACK_PRESSURES, VALUE),
+    ),
     "gauge": keys_of(Gauge, points=VECTORS, point=VECTOR),
     "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_BODY_FORCES, COMPONENTS)),
     "solver": keys_of(Settings, petsc_options=OPTIONS),
@@ -103,18 +118,22 @@ def build(text: str, path: str | os.PathLike[str]) -> Simulation:
 
 def tables_in(text: str) -> Table:
     case = checked(reading.parse(text), CASE_KEYS)
+    if "load" in case and "stage" in case:
+        raise InputError("[[stage]] takes the place of [load]: remove one.")
+    instead = {"boundary": "platen", "load": "stage"}
     for name in ("mesh", "material", "fracture", "boundary", "load"):
-        if not case.get(name):
+        if not (case.get(name) or case.get(instead.get(name, name))):
             brackets = "[[boundary]]" if name == "boundary" else f"[{name}]"
             raise InputError(f"the table {brackets} is missing or empty: add it.")
     return case
 
 
-def described(case: Table, folder: Path) -> tuple[Problem, Loading, Settings]:
+def described(case: Table, folder: Path) -> tuple[Problem, Loading | list[Stage], Settings]:
     # Whatever can be checked without the mesh comes first, since meshing takes time.
     material = materials.build(case["material"])
     cracks = each("crack", case.get("crack", []), _crack)
-    each("boundary", case["boundary"], _boundary)
+    each("boundary", case.get("boundary", []), _boundary)
+    platens = each("platen", case.get("platen", []), _platen)
     with within("[fracture]"):
         model = checked(case["fracture"], KEYS["fracture"])
         for key in model.keys() & _CRACK_PRESSURES:
@@ -125,10 +144,7 @@ def described(case: Table, folder: Path) -> tuple[Problem, Loading, Settings]:
     gauges = each(
         "gauge", case.get("gauge", []), lambda t: construct(Gauge, checked(t, KEYS["gauge"]))
     )
-    with within("[load]"):
-        load = checked(case["load"], KEYS["load"])
-        loading = construct(Loading, load)
-        options = {key: formulas.prescribed(key, load[key]) for key in _BODY_FORCES if key in load}
+    loading, options = _loading(case)
     with within("[mesh]"):
         geometry = meshes.with_defaults(case["mesh"], fracture.length)
         shared = {key: geometry[key] for key in _SHARED if key in geometry}
@@ -143,10 +159,33 @@ def described(case: Table, folder: Path) -> tuple[Problem, Loading, Settings]:
         with within("[fracture]"):
             dim = mesh.geometric_dimension
             options["initial_d"] = formulas.vector_field("initial_d", model["initial_d"], dim)
-    boundaries = each("boundary", case["boundary"], lambda table: _boundary(table, mesh))
-    options["gauges"] = gauges
+    boundaries = each("boundary", case.get("boundary", []), lambda table: _boundary(table, mesh))
+    options |= {"gauges": gauges, "platens": platens}
     problem = Problem(mesh, material, fracture, boundaries=boundaries, cracks=cracks, **options)
     return problem, loading, settings
+
+
+def _loading(case: Table) -> tuple[Loading | list[Stage], Table]:
+    """The loading, and the problem's body forces. Those are the same in [load] or a first stage."""
+    if "stage" in case:
+        tables = each("stage", case["stage"], lambda t: _with_formulas(checked(t, KEYS["stage"])))
+        forces = {key: tables[0].pop(key) for key in _BODY_FORCES if key in tables[0]}
+        named = [{"name": f"stage{i}"} | table for i, table in enumerate(tables, 1)]
+        return each("stage", named, lambda table: construct(Stage, table)), forces
+    with within("[load]"):
+        load = _with_formulas(checked(case["load"], KEYS["load"]))
+        return construct(Loading, load), {key: load[key] for key in _BODY_FORCES if key in load}
+
+
+def _with_formulas(values: Table) -> Table:
+    keys = [
+        key for key in values if key in (*BY_AXIS, *_PRESSURES, *_BODY_FORCES, *_CRACK_PRESSURES)
+    ]
+    return values | {key: formulas.prescribed(key, values[key]) for key in keys}
+
+
+def _platen(table: Table) -> Platen:
+    return construct(Platen, _with_formulas(checked(table, KEYS["platen"])))
 
 
 def _crack(table: Table) -> Crack:
@@ -158,10 +197,7 @@ def _crack(table: Table) -> Crack:
 
 
 def _boundary(table: Table, mesh: Any = None) -> Boundary:
-    values = checked(table, KEYS["boundary"])
-    for key in (*BY_AXIS, *_PRESSURES):
-        if key in values:
-            values[key] = formulas.prescribed(key, values[key])
+    values = _with_formulas(checked(table, KEYS["boundary"]))
     if mesh is not None and "on" in values:
         # The mesh's own spelling names the reactions, whichever letter case the user typed.
         info = mesh_info(mesh)

@@ -4,15 +4,14 @@ Ranges and combinations are checked by the Python classes that the values go to.
 """
 
 import inspect
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, get_type_hints
 
 from pydantic import BeforeValidator, FiniteFloat, TypeAdapter, ValidationError
 
 from firedrake_pf.core.checks import suggestion
-from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.errors import InputError, within
 
 Table = dict[str, Any]
 
@@ -121,15 +120,6 @@ def construct(target: Callable[..., Any], values: Table) -> Any:
     needed = [name for name, p in parameters.items() if p.default is inspect.Parameter.empty]
     require(values, *map(key_for, needed))
     return target(**{name: values[key_for(name)] for name in parameters if key_for(name) in values})
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    """Say where in the case file an error lies."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def each(name: str, tables: list[Table], build: Callable[[Table], Any]) -> list[Any]:

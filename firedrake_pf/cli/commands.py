@@ -89,7 +89,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     style = {"field": arguments.field, "deformed": finite("--deformed", arguments.deformed)}
-    keys = "x", "y", "measured", "measured_x", "measured_y"
+    keys = "x", "y", "measured", "measured_x", "measured_y", "stage"
     curve = {key: getattr(arguments, key) for key in keys}
     style |= {key: value for key, value in curve.items() if value is not None}
     style["factor"] = finite("--factor", arguments.factor)
@@ -158,6 +158,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     plot.add_argument("--x", metavar="COLUMN", help="the history's column along the load curve")
     plot.add_argument("--y", metavar="COLUMN", help="the history's column up the load curve")
+    plot.add_argument("--stage", type=int, metavar="N", help="the stage; by default the last")
     plot.add_argument("--factor", type=float, default=1.0, metavar="F", help="multiply y by F")
     plot.add_argument("--measured", type=Path, metavar="CSV", help="a curve to lay over it")
     for axis in "xy":

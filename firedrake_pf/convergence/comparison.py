@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.tensors import AXES
-from firedrake_pf.output.curves import column, force_curve, main_reaction
+from firedrake_pf.output.curves import column, force_curve, main_reaction, of_stage
 from firedrake_pf.output.figures import plotting
 from firedrake_pf.output.figures.standard import save
 from firedrake_pf.output.picture import Picture
@@ -71,7 +71,9 @@ class Comparison:
         self._length = fracture.length
         self._runs = [self._read(folder / v.name, v, fracture) for v in finished]
         first = self._runs[0]
-        curve = force_curve(first.rows, *how_loaded(folder / first.variation.name))
+        curve = force_curve(
+            first.rows, *how_loaded(folder / first.variation.name, first.rows[0].stage)
+        )
         if curve is None and first.rows[0].reactions:
             label, axis = main_reaction(first.rows)
             curve = "load", f"reaction_{label}_{AXES[axis]}"
@@ -88,7 +90,7 @@ class Comparison:
 
     @staticmethod
     def _read(folder: Path, variation: Variation, fracture: Fracture) -> _Run:
-        rows = history.read(folder / HISTORY)
+        rows = of_stage(history.read(folder / HISTORY))
         picture = fields.read_step(folder, fields.find_steps(folder)[rows[-1].step])
         broken = picture.fields["damage"] > (_IN_COHESIVE_CRACK if fracture.cohesive else _IN_CRACK)
         path = middle_of_cracks(picture.points[broken], variation.length * fracture.length)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firedrake_pf.case import building, meshes
-from firedrake_pf.case.tables import Table, checked, within
+from firedrake_pf.case.tables import Table, checked
+from firedrake_pf.core.errors import within
 from firedrake_pf.meshing.base.simplices import check_cell_count
 from firedrake_pf.meshing.refine.refinement import own_part, rebuilt
 from firedrake_pf.problem.loading import Loading
@@ -66,10 +67,14 @@ def varied(text: str, path: Path, variation: Variation) -> Simulation:
         return Simulation(problem, loading, settings)
 
 
-def tightened(loading: Loading, settings: Settings) -> tuple[Loading, Settings]:
+def tightened(loading: Any, settings: Settings) -> tuple[Any, Settings]:
     """Steps a quarter as long, and a tenth of the tolerance."""
     tolerance, most = settings.tolerance / 10, 4 * settings.max_alternations
-    return shorter_steps(loading, 4), replace(settings, tolerance=tolerance, max_alternations=most)
+    if isinstance(loading, Loading):
+        loading = shorter_steps(loading, 4)
+    else:
+        loading = [shorter_steps(stage, 4) for stage in loading]
+    return loading, replace(settings, tolerance=tolerance, max_alternations=most)
 
 
 def _vary(table: Table, variation: Variation) -> None:

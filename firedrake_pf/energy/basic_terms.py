@@ -14,6 +14,10 @@ class MeshTerm:
 
     form: Any
 
+    def hessian(self, test: Any, trial: Any) -> Any:
+        """What Newton's method takes for its second derivative in u. With None, UFL finds that."""
+        return None
+
     def commit(self) -> None:
         """Remember a converged state."""
 

@@ -6,6 +6,7 @@
   + the stiff part of a nearly incompressible material    Swelling
   − the work of the applied forces                        AppliedForces
   − the work of a pressure in the cracks                  CrackPressure
+  + the contact of platens                                Touching
   + the user's own terms                                  UserTerm
 """
 
@@ -22,28 +23,47 @@ from firedrake_pf.assembly.derived import derivations_of
 from firedrake_pf.assembly.forms import Assembler, NodalForces, Number
 from firedrake_pf.materials import Expr
 from firedrake_pf.model.kinematics import in_plane
+from firedrake_pf.problem.platens import Tool
 
 from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm
 from .domain import Domain, Part
 from .friction import Friction
 from .pressure import Swelling
 from .surface import SurfaceEnergy
+from .touching import Drag, Skin, Touching
 
 
 class Energy:
     """total = elastic + surface + the terms that act on the body from outside.
 
-    external: those terms. `applied` are their forces on the nodes.
+    external: those terms. `applied` are their forces on the nodes, and `loads` those of all but
+        the platens.
+    platens: the contacts among them. `contacts` has the cracks' friction too.
     bulk, others: the total again, as the terms with a density in each region, and the rest.
     """
 
-    def __init__(self, domain: Domain, external: Sequence[MeshTerm], friction: bool) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        external: Sequence[MeshTerm],
+        friction: bool,
+        tools: Sequence[Tool] = (),
+    ) -> None:
         self.domain, self.state, self.law = domain, domain.state, domain.law
         self.swelling = Swelling(domain)
         self.pressures = list(self.swelling.pressures.values())
         self.friction = Friction(domain, self.swelling) if friction else None
         self._stored: list[BulkTerm] = [ElasticEnergy(domain), self.swelling]
         self._stored += [self.friction] if self.friction else []
+        self.loads = NodalForces(
+            -_sum(t.form for t in external) if external else None, self.state.u
+        )
+        self.platens: list[Touching] = []
+        if tools:
+            skin = Skin(domain)
+            self.platens = [Touching(tool, skin) for tool in tools]
+            external = [*external, *self.platens, Drag(skin)]
+        self.contacts: list[Friction | Touching] = [*filter(None, [self.friction]), *self.platens]
         self._external = external
         self.cracks = surface = SurfaceEnergy(domain)
         self.terms = [*self._stored, surface, *external]
@@ -53,7 +73,7 @@ class Energy:
         self.total = self.elastic + self.surface + outside
         self.elastic_value, self.surface_value = Number(self.elastic), Number(self.surface)
         self._outside_value = Assembler(outside).number if external else lambda: 0.0
-        self.applied = NodalForces(-outside if external else None, self.state.u)
+        self.applied = NodalForces(-outside, self.state.u) if tools else self.loads
         self.bulk = _sum(term.form for term in self.terms if isinstance(term, BulkTerm))
         self.others = _sum(term.form for term in external if not isinstance(term, BulkTerm))
 
@@ -76,7 +96,10 @@ class Energy:
         """The second derivative of the total in u."""
         u, parts = self.state.u, self.domain.parts
         forms = (p.chain_rule.hessian(self.potential(p), p.dx, u, test, trial) for p in parts)
-        return _sum(forms) + self._external_hessian(test, trial)
+        own = {t: t.hessian(test, trial) for t in self._external if not isinstance(t, BulkTerm)}
+        rest = _sum(term.form for term, form in own.items() if form is None)
+        given = _sum(form for form in own.values() if form is not None)
+        return _sum(forms) + self._second_derivative(rest, test, trial) + given
 
     @property
     def is_quadratic_in_damage(self) -> bool:
@@ -132,16 +155,17 @@ class Energy:
         test = (self.state.dim + 1) * fd.TestFunction(self.state.N.function_space())
         return Assembler(ufl.inner(strain, test) * ufl.dx(domain=self.state.mesh, degree=1))
 
-    def _external_hessian(self, test: Any, trial: Any) -> Any:
-        if self.others.empty():
-            return self.others
+    def _second_derivative(self, form: Any, test: Any, trial: Any) -> Any:
+        if form.empty():
+            return form
         u = self.state.u
-        return expand_derivatives(ufl.derivative(ufl.derivative(self.others, u, test), u, trial))
+        return expand_derivatives(ufl.derivative(ufl.derivative(form, u, test), u, trial))
 
     @cached_property
     def _restoring(self) -> tuple[Any, Assembler] | None:
         direction = fd.Function(space := self.state.u.function_space())
-        form = self._external_hessian(fd.TestFunction(space), direction)
+        springs = _sum(t.form for t in self._external if not isinstance(t, BulkTerm | Touching))
+        form = self._second_derivative(springs, fd.TestFunction(space), direction)
         return None if form.empty() else (direction, Assembler(form))
 
 

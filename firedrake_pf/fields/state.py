@@ -55,6 +55,8 @@ class State:
         # These fields determine the state. N, cell_n and cell_gap follow from n.
         stored = (self.u, self.s, self.s_low, self.n, self.is_cut, self.cut_m, self.cut_k)
         self._stored = {function.name(): function for function in (*stored, self.profile)}
+        # The names of those that hold nodal forces, which refinement must not interpolate.
+        self.forces: set[str] = set()
         self.cut_m.dat.data_wo[:, -1] = 1
         self.turn(np.eye(self.dim)[-1])
 

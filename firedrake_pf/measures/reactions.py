@@ -1,6 +1,5 @@
 """The force that each support puts on the body."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,24 +11,34 @@ from numpy.typing import NDArray
 from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.parallel import global_any
 from firedrake_pf.energy.functional import Energy
-from firedrake_pf.problem.boundaries import Boundary
-from firedrake_pf.supports.constraints import Constraints
-from firedrake_pf.supports.places import Place
+from firedrake_pf.supports.conditions import Supports
 from firedrake_pf.supports.symmetry import plane_of
 
 
 class Reactions:
-    def __init__(
-        self, energy: Energy, constraints: Constraints, places: Sequence[tuple[Boundary, Place]]
-    ) -> None:
-        self._energy, self._state = energy, energy.state
-        self._constraints, self._places = constraints, places
+    def __init__(self, energy: Energy, supports: Supports) -> None:
+        self._energy, self._state, self._supports = energy, energy.state, supports
+        self._constraints = constraints = supports.constraints
         holders = sum(held.astype(int) for held in constraints.by_label.values())
         self._shared = np.asarray(holders) > 1
         self._any_shared = global_any(self._state.comm, self._shared)
 
     def __call__(self, forces: NDArray) -> dict[str, NDArray]:
         """Return each support's reaction by label, from the residual `forces`."""
+        supports, fade = self._supports, float(self._supports.loads.fade)
+        if supports.released is not None:  # Where a support still holds, this is part of its force.
+            forces = forces + fade * supports.released.dat.data_ro
+        reactions = {label: np.zeros(self._state.dim) for label in supports.labels}
+        reactions |= self._of_boundaries(forces)
+        reactions |= {platen.tool.label: platen.force() for platen in self._energy.platens}
+        for label in supports.ending.intersection(reactions):
+            if label not in self._constraints.by_label:
+                reactions[label] = fade * np.array(
+                    supports.loads.schedule.ended[-1].reactions[label]
+                )
+        return reactions
+
+    def _of_boundaries(self, forces: NDArray) -> dict[str, NDArray]:
         shares = dict.fromkeys(self._constraints.by_label, forces)
         if self._any_shared:
             shares = self._split(forces)
@@ -60,11 +69,11 @@ class Reactions:
         state, terms = self._state, []
         test = fd.TestFunction(state.u.function_space())
         traction = self._stress * ufl.FacetNormal(state.mesh)
-        for boundary, place in self._places:
-            held = np.isin(range(state.dim), boundary.held_axes(state.dim))
-            if boundary.symmetry:
-                held |= plane_of(place, state.cells).normal != 0
-            if place.ds is not None and held.any():
+        for acting in self._supports.acting:
+            place, held = acting.place, acting.held
+            if acting.boundary.symmetry:
+                held = held | plane_of(place, state.cells).where
+            if place.ds is not None and global_any(state.comm, held):
                 area = Assembler(place.integral(sum(test))).array().copy()
                 terms.append(
                     (place.label, held, Assembler(place.integral(ufl.dot(traction, test))), area)

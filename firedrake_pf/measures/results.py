@@ -36,6 +36,7 @@ class Measures:
         supplied = global_sum(
             self.state.comm, (forces * held + self.energy.restoring_forces(u)) * u
         )
+        supplied += sum(platen.supplied() for platen in self.energy.platens)
         return abs(supplied) < elastic < self._residual_energy.number() / _RESIDUAL_SHARE
 
     def has_slid_beyond(self, distance: float) -> bool:

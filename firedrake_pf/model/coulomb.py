@@ -40,17 +40,23 @@ def coulomb(
     frame = kinematics.frame(F)
     earlier = memory * n - ufl.dot(n, memory * n) * n
     shear = kinematics.slip(F, n) - frame * earlier
-    size = ufl.sqrt(ufl.dot(shear, shear) + _TINY)
-    sticks = ufl.lt(stiffness * size, _AT_THE_LIMIT * limit)
-    stuck, sliding = stiffness / 2 * ufl.dot(shear, shear), limit * (size - limit / (2 * stiffness))
-    elastic = ufl.conditional(sticks, 1, limit / (stiffness * size))
+    energy, elastic = stick_or_slip(shear, limit, stiffness)
     slipped = (1 - elastic) * shear
     return FaceFriction(
-        energy=ufl.conditional(sticks, stuck, sliding),
+        energy=energy,
         traction=stiffness * elastic * shear,
         slipped=slipped,
         memory=ufl.outer(earlier + ufl.inv(frame) * slipped, n),
     )
+
+
+def stick_or_slip(shear: Expr, limit: Expr, stiffness: Expr) -> tuple[Expr, Expr]:
+    """The energy of a shear whose traction has a limit, and the share of it that is elastic."""
+    size = ufl.sqrt(ufl.dot(shear, shear) + _TINY)
+    sticks = ufl.lt(stiffness * size, _AT_THE_LIMIT * limit)
+    stuck, sliding = stiffness / 2 * ufl.dot(shear, shear), limit * (size - limit / (2 * stiffness))
+    elastic = ufl.conditional(sticks, 1, limit / (stiffness * size))
+    return ufl.conditional(sticks, stuck, sliding), elastic
 
 
 def face_pressure(stress: Expr, F: Expr, n: Expr, kinematics: Kinematics) -> Expr:

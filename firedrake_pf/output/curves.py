@@ -7,11 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.checks import choice
+from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
 from firedrake_pf.stepping.records import Row, by_axis
 
 # Opposite grips carry equal forces. This factor favours the one whose force has the load's sign.
 _SIGN_BONUS = 1.01
+
+
+def of_stage(steps: Sequence[Row], stage: int | None = None) -> list[Row]:
+    """The steps of one stage, by default the last. Each has a load of its own."""
+    chosen = [step for step in steps if step.stage == (steps[-1].stage if stage is None else stage)]
+    if not chosen:
+        raise InputError(f"stage must be a number from 1 to {steps[-1].stage}, not {stage}.")
+    return chosen
 
 
 def main_reaction(
@@ -26,6 +35,8 @@ def main_reaction(
 
     def weight(candidate: tuple[str, int]) -> float:
         forces = np.array([step.reactions[candidate[0]][candidate[1]] for step in steps])
+        if steps[0].stage > 1:  # What earlier stages have left is not this one's doing.
+            forces = forces - forces[0]
         return float(np.abs(forces).max() * (_SIGN_BONUS if forces @ loads > 0 else 1.0))
 
     return max(((label, index) for label in labels for index in indices), key=weight)
@@ -49,7 +60,7 @@ def force_curve(steps: Sequence[Row], control: str | None, moved: bool) -> tuple
     if control and control.casefold() != "crack_size":
         x = control
     elif travels:
-        x = max(travels, key=lambda name: np.ptp(column(steps, name)[1]))
+        x = max(travels, key=lambda name: np.ptp(np.nan_to_num(column(steps, name)[1])))
     elif math.isfinite(first.crack_volume):
         x = "crack_volume"
     else:

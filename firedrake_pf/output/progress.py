@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from firedrake_pf.core.tensors import AXES
 
-from .curves import main_reaction
+from .curves import main_reaction, of_stage
 
 _SECONDS_OF_SILENCE = 30.0
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
@@ -54,7 +54,7 @@ class Progress:
             self.say(
                 f"{share:4.0%}  step {step.step:<4} load {step.load:<11.5g} "
                 f"elastic {step.elastic_energy:<10.4g} surface {step.surface_energy:<10.4g} "
-                f"alternations {step.alternations:<4} cells {step.cells}"
+                f"alternations {step.alternations:<4} cells {step.cells}{_in_stage(step)}"
             )
 
     def close(self) -> None:
@@ -65,7 +65,7 @@ class Progress:
     def summary(
         self, outcome: str, rows: Sequence[Any], dim: int, folder: Path, controlled: bool
     ) -> None:
-        first, last = rows[0], rows[-1]
+        first, last, rows = rows[0], rows[-1], of_stage(rows)
         lines = {}
         if controlled:
             lines["Peak load"] = f"{max((row.load for row in rows), key=abs):.5g}"
@@ -76,9 +76,13 @@ class Progress:
         )
         lines["Time"] = f"{time.monotonic() - self._started:.1f} s"
         lines["Files"] = f"{folder.resolve()}"
-        self.say(f"{outcome} at step {last.step}, load {last.load:.5g}.")
+        self.say(f"{outcome} at step {last.step}, load {last.load:.5g}{_in_stage(last)}.")
         for name, text in lines.items():
             self.say(f"  {name + ':':<14}{text}")
+
+
+def _in_stage(step: Any) -> str:
+    return f", in stage {step.stage}" if step.stage > 1 else ""
 
 
 def _peaks(rows: Sequence[Any]) -> str:

@@ -13,6 +13,7 @@ from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.checks import non_negative, positive
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import on_root
+from firedrake_pf.meshing import mesh_info
 from firedrake_pf.simulation import Simulation
 from firedrake_pf.stepping.records import Row, Step
 
@@ -78,7 +79,7 @@ class _Run:
         self.progress = Progress(shown=self.comm.rank == 0 and not quiet)
         self.engine = partial(engine_for, simulation.settings.fast, self.comm)
         with self.engine():
-            self.study = study.describe(simulation.problem)
+            self.study = study.describe(simulation.problem, simulation.stages)
         self.history = ""
         self.frames: dict[int, str] = {}
         self.last: Row | None = None
@@ -99,8 +100,9 @@ class _Run:
         header = on_root(self.comm, lambda: checkpoint.read_header(path))
         problem = study.as_begun(self.simulation.problem, header.study)
         with self.engine():
-            self.study = study.describe(problem)
-        study.require_same(header.study, self.study, str(self.path))
+            self.study = study.describe(problem, self.simulation.stages)
+        begun_stages = 1 + len(header.scalars.get("ended", ()))
+        study.require_same(header.study, self.study, str(self.path), begun_stages)
         if (begun := problem.fracture.resolved()) != self.simulation.problem.fracture.resolved():
             self.progress.say(
                 f"This run keeps the model that it began with: "
@@ -167,6 +169,9 @@ class _Run:
             self.begun = True
         if step.turning_point or step.step % self.fields_every == 0:
             self.write_fields(step.step, step.load)
+        if step.turning_point and (wider := history.widened(self.history, step)) != self.history:
+            on_root(self.comm, lambda: disk.write_text(self.path / HISTORY, wider))
+            self.history = wider
         lines = history.lines_for(step, self.history)
         on_root(self.comm, lambda: history.append(self.path / HISTORY, lines))
         self.history, self.last = self.history + lines, step
@@ -184,7 +189,7 @@ class _Run:
             "command": sys.argv,
             "ranks": self.comm.size,
             "versions": study.versions(),
-            "loading": study.plain(self.simulation.loading),
+            "loading": study.plain(self.simulation.stages[0]),
             "settings": study.plain(self.simulation.settings),
             "source": self.source,
         }
@@ -224,7 +229,8 @@ class _Run:
             if self.last.step not in self.frames:
                 self.write_fields(self.last.step, self.last.load)
             on_root(self.comm, lambda: draw_results(self.path))
-        dim = self.simulation.mesh.geometric_dimension
+        mesh = self.simulation.mesh
+        dim = 3 if mesh_info(mesh).axisymmetric else mesh.geometric_dimension
         controlled = self.simulation.loading.control is not None
         self.progress.summary(outcome, history.parse(self.history), dim, self.path, controlled)
 

@@ -32,6 +32,10 @@ class Boundary:
     components and its rotation are free. With `symmetry`, a flat boundary at any angle slides in
     its own plane.
 
+    It is absent before its `stage`, by default the first. It follows that stage's load, and then
+    stays as it ended, `until` a later one lets it go. Its displacement counts from where it is when
+    its stage starts, and replaces an earlier condition on the same component.
+
     In place of a number, or of a whole vector, a function of the UFL position and the load gives
     the value itself: it is not multiplied by the load.
     """
@@ -54,6 +58,8 @@ class Boundary:
     constant_force: Components | None = None
     rigid: bool = False
     symmetry: bool = False
+    stage: str | None = None
+    until: str | None = None
 
     def __post_init__(self) -> None:
         if sum(place is not None for place in (self.on, self.box, self.line, self.point)) != 1:

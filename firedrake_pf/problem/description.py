@@ -12,6 +12,7 @@ from .boundaries import Boundary
 from .cracks import Crack
 from .fracture import Fracture
 from .gauges import Gauge
+from .platens import Platen
 from .prescribed import Components, components
 from .terms import Term
 
@@ -27,25 +28,27 @@ class Problem:
     initial_d: the crack vector at the start, as a Firedrake function, or as a Python function from
         the UFL position x to a UFL vector.
     terms: the user's own parts of the energy.
+    platens: rigid tools that push on the body.
     """
 
     mesh: Any
     material: Material | Mapping[str | int, Material]
     fracture: Fracture
     _: KW_ONLY
-    boundaries: Sequence[Boundary]
+    boundaries: Sequence[Boundary] = ()
     cracks: Sequence[Crack] = ()
     body_force: Components | None = None
     constant_body_force: Components | None = None
     initial_d: Callable[[Any], Any] | None = None
     gauges: Sequence[Gauge] = ()
     terms: Sequence[Term] = ()
+    platens: Sequence[Platen] = ()
 
     def __post_init__(self) -> None:
         for key in ("body_force", "constant_body_force"):
             object.__setattr__(self, key, components(key, getattr(self, key)))
         lists = {"boundaries": Boundary, "cracks": Crack, "gauges": Gauge, "terms": Term}
-        for key, kind in lists.items():
+        for key, kind in (lists | {"platens": Platen}).items():
             items = getattr(self, key)
             if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
                 raise InputError(f"{key} must be a list of {kind.__name__} objects.")

@@ -9,6 +9,7 @@ from firedrake_pf.core.checks import finite_array, positive
 from firedrake_pf.core.errors import InputError
 
 from .limits import MOST_STEPS, require_at_most
+from .prescribed import Components, Value, components, number_or_formula
 
 # By default max_step is a leg's larger end over this.
 FEWEST_STEPS = 10
@@ -78,3 +79,31 @@ class Loading:
                 f"{key} is lost in the round-off of a load of {scales[lost].max():g}: "
                 f"use at least {LEAST_STEP * scales[lost].max():g}."
             )
+
+
+@dataclass(frozen=True)
+class _Named:
+    name: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage(Loading, _Named):
+    """One of several loadings that run in order. A `Boundary` or a `Platen` names its own.
+
+    Its body force and its pressure in the cracks follow its load, and then stay as they ended.
+    Those of the `Problem` and the `Fracture` belong to the first stage.
+    """
+
+    body_force: Components | None = None
+    constant_body_force: Components | None = None
+    crack_pressure: Value = 0.0
+    constant_crack_pressure: Value = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"stage name must be some text, not {self.name!r}.")
+        super().__post_init__()
+        for prefix in ("", "constant_"):
+            for key, check in (("body_force", components), ("crack_pressure", number_or_formula)):
+                value = check(prefix + key, getattr(self, prefix + key))
+                object.__setattr__(self, prefix + key, value)

@@ -55,7 +55,11 @@ class Alternation:
         )
         self.damage = DamageSolver(energy, strength, supports.intact, settings)
         self._friction = friction = energy.friction
-        self._coulomb = CoulombSolver(energy, friction, settings.tolerance) if friction else None
+        self._coulomb = self._of_cracks = None
+        if friction:
+            self._coulomb = self._of_cracks = CoulombSolver(energy, [friction], settings.tolerance)
+        if energy.platens:
+            self._coulomb = CoulombSolver(energy, energy.contacts, settings.tolerance)
         # This is −g′(0) over its value without a strength, which is 2.
         relative_slope = strength.nominal / 2 if strength else 1.0
         self.normal, self.profile, self.cuts = None, None, None
@@ -78,8 +82,8 @@ class Alternation:
         if self._friction:
             self._friction.stick()
         self.displacement.predict(held_values)
-        if self._coulomb:
-            self._coulomb.follow()
+        if self._of_cracks:
+            self._of_cracks.follow()
         if self.normal:
             align_with_stretch(self.energy, s < _UNDAMAGED, self.fracture.non_negative)
 

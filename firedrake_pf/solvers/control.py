@@ -73,12 +73,12 @@ class Loader:
         self._start, self._start_load = self._displacement.position(), aim.load
         if not abs(aim.load - self._linearised_at) <= _LINEAR_RANGE * abs(aim.load):
             change = _LINEAR_RANGE * aim.load or _PROBE_STRAIN
-            beyond, more = (
-                self._supports.apply(aim.load + change, 1.0),
-                self._energy.applied.array(),
-            )
-            values = self._supports.apply(aim.load, 1.0)
-            forces = more - self._energy.applied.array()
+            beyond, more, driven = self._loads_at(aim.load + change)
+            values, less, drives = self._loads_at(aim.load)
+            forces = more - less
+            # A contact is far too stiff for a difference, which would open or close it.
+            for platen, one, other in zip(self._energy.platens, driven, drives, strict=True):
+                forces += platen.answer(*(one - other))
             held_rate = (beyond - values) / change
             self._response = self._displacement.response(held_rate, forces / change)
             rate = self._response.reshape(values.shape) + held_rate
@@ -118,6 +118,11 @@ class Loader:
             return False
         self.move_to(_LARGEST_FACTOR * self.aim.load)
         return True
+
+    def _loads_at(self, load: float) -> tuple[NDArray, NDArray, list[NDArray]]:
+        """The held values, the forces of all but the platens, and what drives each platen."""
+        values, energy = self._supports.apply(load, 1.0), self._energy
+        return values, energy.loads.array(), [platen.drive() for platen in energy.platens]
 
     def _probe_load(self, rate: NDArray) -> float:
         cells, nodal = self._state.cells, fd.Function(self._state.u.function_space())

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.errors import ConvergenceError
-from firedrake_pf.core.parallel import global_any, global_sum
+from firedrake_pf.core.parallel import global_any, global_max, global_sum
 from firedrake_pf.energy.functional import Energy
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 from firedrake_pf.supports.constraints import Constraints
@@ -34,6 +34,7 @@ _SUFFICIENT_DECREASE, _SHORTEST_STEP = 1e-4, 1e-6
 # The user's options may stop PETSc after each Newton step, so it is restarted up to this often.
 _MOST_RESTARTS = 100
 _INVERTED = "a cell was turned inside out"
+_SLID_OFF = "the body slides off its platens. Hold it, or give them more friction"
 _NO_DESCENT = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
 _RECOVERABLE = (_NO_DESCENT, PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE)
 # These options need one of PETSc's own factorisations.
@@ -81,6 +82,7 @@ class DisplacementSolver:
             _ROUND_OFF * energy.domain.modulus * global_sum(state.comm, state.cells.contents)
         )
 
+        self._reach = min((platen.reach for platen in energy.platens), default=math.inf)
         self._x, self._residual = tangent.matrix.createVecs()
         detailed = is_any_chosen(_OF_PETSCS_FACTORS, settings.petsc_options)
         defaults = _DEFAULTS | tangent.default_preconditioner(detailed)
@@ -123,7 +125,16 @@ class DisplacementSolver:
 
     def predict(self, values: NDArray) -> None:
         """Move the held nodes to `values`, and the others as the linearised problem does."""
-        start = self.position()
+        platens, moved = self.energy.platens, False
+        try:
+            for platen in platens:
+                platen.bond()
+            moved = self._extrapolate(self.position(), values)
+        finally:
+            for platen in platens:
+                platen.unbond(keep_pressure=moved)
+
+    def _extrapolate(self, start: NDArray, values: NDArray) -> bool:
         self._applied.follow_surface()
         # Newly broken nodes leave forces out of balance, however small the load step is. If
         # relieving them in one go inverts a cell, they are left to the line search.
@@ -131,9 +142,16 @@ class DisplacementSolver:
             self._base, self._at = start, None
             self._move(start)
             jump = self._unknowns.prescribed(values) - start
-            if self.place(start - self._linearised(jump, relief, self.forces.array()), values):
-                return
+            step = self._linearised(jump, relief, self.forces.array())
+            # A body that has yet to reach a platen would be thrown far past it.
+            thrown = self._reach < math.inf and self._is_thrown(step, jump[self._held])
+            if self.place(start - step * (not thrown), values):
+                return not thrown
         raise ConvergenceError(self._trouble or _INVERTED)
+
+    def _is_thrown(self, step: NDArray, jump: NDArray) -> bool:
+        far, prescribed = (global_max(self.state.comm, np.abs(x)) for x in (step, jump))
+        return far > self._reach + 2 * prescribed
 
     def response(self, values: NDArray, forces: NDArray) -> NDArray:
         """The linearised change in x, for changes in the held values and the applied forces."""
@@ -209,6 +227,8 @@ class DisplacementSolver:
                 self.snes.solve(None, self._x)
             if (reason := self.snes.getConvergedReason()) >= 0:
                 return
+            if self._trouble == _SLID_OFF:
+                raise ConvergenceError(_SLID_OFF)
             if reason not in _RECOVERABLE or not self.tangent.recover():
                 cause = reason_name(PETSc.SNES.ConvergedReason, reason)
                 if not math.isfinite(self._norm):
@@ -265,11 +285,15 @@ class DisplacementSolver:
         slope = self._residual.dot(step) / self.tangent.scale
         start = self._energy_at(x.array_r)
         noise = self._energy_noise + _SUMMED * _ROUND_OFF * abs(start)
-        length = 1.0
-        while slope > 0 and length > _SHORTEST_STEP:
+        length = longest = 1.0
+        if self.energy.platens:
+            length = longest = min(1, self._reach / max(step.norm(PETSc.NormType.INFINITY), 1e-300))
+            if self.energy.platens[0].skin.has_slid_off():
+                self._trouble, slope = _SLID_OFF, 0
+        while slope > 0 and length > _SHORTEST_STEP * longest:
             reached = self._energy_at(x.array_r - length * step.array_r)
             if reached <= start - _SUFFICIENT_DECREASE * length * slope + noise:
-                self.tangent.adapt(length)
+                self.tangent.adapt(length / longest)
                 step.scale(length)
                 return length < 1
             length /= 2

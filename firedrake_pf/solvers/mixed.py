@@ -34,8 +34,6 @@ class MixedTangent(Tangent):
         self._system = PETSc.Mat()
         self._free = self.matrix.createVecRight()
         self._free.array[:] = ~unknowns.held
-        self.operator = PETSc.Mat().createPython(self.matrix.getSizes(), _Product(self), comm)
-        self.operator.setUp()
         self.options = Options(
             "u_mixed_", {"ksp_type": "preonly"} | self.library_factorisation(), petsc_options
         )
@@ -71,7 +69,7 @@ class MixedTangent(Tangent):
         return _Inverse(self)
 
     def multiply(self, x: Any, y: Any) -> None:
-        self.matrix.mult(x, y)
+        super().multiply(x, y)
         for B, pressure in zip(self._B, self.energy.pressures, strict=True):
             B.multTransposeAdd(_response(pressure, B.mult, x), y, y)
 
@@ -119,16 +117,6 @@ class _Coupling:
         self._A.multTransposeAdd(x, start, y)
         for G, pressure, B in self._terms:
             B.multTransposeAdd(_response(pressure, G.multTranspose, x), y, y)
-
-
-class _Product:
-    """Wraps `MixedTangent.multiply` as a PETSc matrix."""
-
-    def __init__(self, tangent: MixedTangent) -> None:
-        self._tangent = tangent
-
-    def mult(self, matrix: Any, x: Any, y: Any) -> None:
-        self._tangent.multiply(x, y)
 
 
 class _Inverse:

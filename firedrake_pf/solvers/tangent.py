@@ -52,7 +52,7 @@ class Tangent:
     Then broken material gets the stiffness `shift`, in this matrix alone, until Newton descends.
 
     `matrix` is the Hessian in the `Unknowns`, times `scale`: its entries are about 1 in any units.
-    `operator` applies the whole Hessian, which here is that matrix.
+    `operator` applies the whole Hessian, which is that matrix unless a platen follows a force.
     `lagged` is the copy of it from which the preconditioner was built.
     """
 
@@ -76,6 +76,12 @@ class Tangent:
             self._prolongation.setPreallocationCSR(rows)
             self.matrix = self.matrix.ptap(self._prolongation)
         self.operator = self.matrix
+        self._floating = [platen.floating for platen in energy.platens if platen.floating]
+        self._eliminated: list[tuple[NDArray, NDArray]] = []
+        if self._floating or energy.pressures:
+            sizes, comm = self.matrix.getSizes(), self.matrix.comm
+            self.operator = PETSc.Mat().createPython(sizes, _Product(self), comm)
+            self.operator.setUp()
         self.lagged = self.matrix.duplicate(PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN)
         self.lagged.setOption(PETSc.Mat.Option.SPD, True)
         self.lagged.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
@@ -109,7 +115,19 @@ class Tangent:
             self._prolongation.setValuesCSR(*self._prolongation_rows())
             self._prolongation.assemble()
             in_u.ptap(self._prolongation, result=self.matrix)
-        return self.matrix
+        self._eliminated = [self._on_x(*floating.coupling()) for floating in self._floating]
+        return self.operator
+
+    def multiply(self, x: Any, y: Any) -> None:
+        """y = `operator` x. A platen that follows a force gives way to x."""
+        self.matrix.mult(x, y)
+        for rows, curvature in self._eliminated:
+            loads = self.state.comm.allreduce(rows @ x.array_r)
+            y.array[:] -= np.linalg.solve(curvature, loads) @ rows
+
+    def _on_x(self, in_u: NDArray, curvature: NDArray) -> tuple[NDArray, NDArray]:
+        x = self._unknowns.of(self.state.u.dat.data_ro)
+        return np.array([self._unknowns.conjugate(row, x) for row in in_u]), curvature / self.scale
 
     def on_unknowns(self, matrix: Any) -> Any:
         """Convert a matrix that acts on u to one that acts on x. Call `assemble` first."""
@@ -128,6 +146,8 @@ class Tangent:
     def constrain(self) -> None:
         """Eliminate the held unknowns, and renew the preconditioner if that is due."""
         eliminate(self.matrix, self.held)
+        for rows, _ in self._eliminated:
+            rows[:, self.held] = 0
         self.fresh = self._stale or not self.keep
         if self.fresh:
             self.matrix.copy(self.lagged, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -201,3 +221,13 @@ class Tangent:
             mode.normalize()
             modes.append(mode)
         return PETSc.NullSpace().create(vectors=modes, comm=self.matrix.comm)
+
+
+class _Product:
+    """Wraps `Tangent.multiply` as a PETSc matrix."""
+
+    def __init__(self, tangent: Tangent) -> None:
+        self._tangent = tangent
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        self._tangent.multiply(x, y)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
@@ -20,10 +21,12 @@ from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.model.kinematics import kinematics_of
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.fracture import Fracture
-from firedrake_pf.problem.prescribed import Prescribed
+from firedrake_pf.problem.platens import by_label
+from firedrake_pf.problem.schedule import Schedule
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.solvers.alternation import Alternation
 from firedrake_pf.supports.conditions import Supports
+from firedrake_pf.supports.loads import StageLoads
 
 
 class Body:
@@ -32,8 +35,10 @@ class Body:
     Forms are compiled when first needed, so that checking a problem is quick.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, mesh: Any) -> None:
-        self._problem, self._settings = problem, settings
+    def __init__(
+        self, problem: Problem, settings: Settings, mesh: Any, schedule: Schedule | None = None
+    ) -> None:
+        self._problem, self._settings, self.schedule = problem, settings, schedule or Schedule()
         self._solver: Alternation | None = None
         self._used_options: set[str] = set()
         self.move_to(mesh)
@@ -42,8 +47,12 @@ class Body:
     def fracture(self) -> Fracture:
         return self._problem.fracture
 
-    def move_to(self, mesh: Any, problem: Problem | None = None) -> None:
-        """Start again on another mesh, with an empty state. A resumed run brings its own model."""
+    def move_to(
+        self, mesh: Any, problem: Problem | None = None, schedule: Schedule | None = None
+    ) -> None:
+        """Start again on another mesh or in another stage, with an empty state. A resumed run
+        brings its own model."""
+        schedule = schedule or self.schedule
         self._problem = problem = problem or self._problem
         fracture, state = problem.fracture, State(mesh)
         if (
@@ -57,15 +66,20 @@ class Body:
             )
         regions = regions_of(mesh, problem.material, fracture)
         kinematics = kinematics_of(regions[0].material, state.cells.radius)
-        loads = Prescribed.of(problem, "body_force"), Prescribed.of(fracture, "crack_pressure")
-        supports = Supports(state, problem.boundaries, *loads, kinematics)
+        loads = StageLoads(state, schedule)
+        spread = (
+            loads.everywhere("body_force", problem),
+            loads.everywhere("crack_pressure", fracture),
+        )
+        supports = Supports(state, problem.boundaries, problem.platens, loads, *spread, kinematics)
         domain = Domain(state, regions, kinematics, fracture, problem.is_mixed, supports.clamps)
-        energy = Energy(domain, _external_terms(problem, domain, supports), fracture.has_friction)
+        external = _external_terms(problem, domain, supports)
+        energy = Energy(domain, external, fracture.has_friction, supports.tools)
         supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
         strength = Strength(energy, fracture.length) if energy.law.resistance else None
         instruments = Instruments(state, problem.gauges, supports.places)
-        reactions = Reactions(energy, supports.constraints, supports.places)
-        self._used_options, self._solver = self.used_options(), None
+        reactions = Reactions(energy, supports)
+        self._used_options, self._solver, self.schedule = self.used_options(), None, schedule
         self.state, self.supports, self.energy, self.strength = state, supports, energy, strength
         self.measures, self.reactions, self.instruments = Measures(energy), reactions, instruments
 
@@ -87,7 +101,19 @@ class Body:
         return reactions + self.energy.applied.array()
 
     def friction_work(self) -> Work:
-        return self.energy.friction.work() if self.energy.friction else Work()
+        return Work(
+            *map(sum, zip(*(contact.work() for contact in self.energy.contacts), strict=True))
+        )
+
+    def support_forces(self) -> dict[str, NDArray]:
+        return self.reactions(self.solver.displacement.forces.array().copy())
+
+    def displacements(self) -> dict[str, NDArray]:
+        """Those of the loaded boundaries, and of the platens. An absent platen has NaN."""
+        absent = np.full(self.state.dim, np.nan)
+        platens = dict.fromkeys(by_label(self._problem.platens), absent)
+        platens |= {platen.tool.label: platen.position() for platen in self.energy.platens}
+        return self.instruments.displacements() | platens
 
     def equivalent_damage(self) -> NDArray:
         """Return the nodal damage with halos, or with a strength its equivalent for refinement."""
@@ -109,4 +135,4 @@ def _external_terms(problem: Problem, domain: Domain, supports: Supports) -> lis
         terms.append(AppliedForces(supports.forces.work))
     if supports.crack_pressure is not None:
         terms.append(CrackPressure(domain, supports.crack_pressure))
-    return terms + [UserTerm(term, domain, supports.loads.load) for term in problem.terms]
+    return terms + [UserTerm(term, domain, supports.loads.of(0).load) for term in problem.terms]

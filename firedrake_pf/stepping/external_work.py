@@ -16,7 +16,7 @@ class ExternalWork:
         self._body, self._before = body, past.work
         self._u, self._forces = (fd.Function(body.state.u.function_space()) for _ in range(2))
         if past.started:
-            body.supports.apply(past.load, 1.0)
+            body.supports.apply(past.load, float(not past.opening), past.fade)
             body.supports.forces.follow_surface()
             self._u.dat.data_wo[:] = body.state.u.dat.data_ro
             self._forces.dat.data_wo[:] = body.external_forces()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
+import numpy as np
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
@@ -36,6 +37,7 @@ class Increment:
     """An attempt that is abandoned leaves its refinement behind, for the next to use.
 
     start: the state from which attempts start, on the body's present mesh.
+    is_later: whether it follows an accepted step.
     failure: the reason for the last outcome FAILED.
     """
 
@@ -48,7 +50,8 @@ class Increment:
         listener: Listener | None,
     ) -> None:
         self.body, self._refiner, self._past, self._listener = body, refiner, past, listener
-        self._steering = steering if past.started else None
+        self.is_later, self._fade = past.started, past.fade
+        self._steering = steering if past.started and not past.opening else None
         self._accepted_mesh, self._accepted = body.state.mesh, body.state.save()
         self.start = self._accepted
         self._aim: Aim | None = None
@@ -61,18 +64,23 @@ class Increment:
         return self._aim.load if self._aim else self._load
 
     def attempt(
-        self, goal: float, share: float = 1.0, too_long: Callable[[], bool] | None = None
+        self,
+        goal: float,
+        share: float = 1.0,
+        remaining: float = 1.0,
+        too_long: Callable[[], bool] | None = None,
     ) -> Outcome:
         """Minimise at a point of the path, on a fine enough mesh. `too_long` judges each iterate.
 
         share: how much of the constant loads is applied.
+        remaining: how much is left of what was still being let go in the last step.
         """
-        self._load = goal
+        self._load, self._fade = goal, remaining * self._past.fade
         self._aim = self._steering.aim(goal, self._past) if self._steering else None
         try:
             self.body.state.load(self.start)
             self.body.solver.displacement.reset(self._past.largest_force)
-            self.body.solver.predict(self.body.supports.apply(self.load, share))
+            self.body.solver.predict(self.body.supports.apply(self.load, share, self._fade))
             while (outcome := self._minimise(too_long)) is None:
                 self._refine(share)
         except ConvergenceError as error:
@@ -115,17 +123,19 @@ class Increment:
             alternations=self._alternations,
             crack_size=body.measures.crack_size(),
             cells=body.state.cells.count,
-            reactions=body.reactions(displacement.forces.array().copy()),
+            reactions=body.support_forces(),
             turning_point=turning_point,
-            external_work=self._work.work(),
+            external_work=self._work.work()
+            + sum(platen.work().done for platen in body.energy.platens),
             crack_volume=body.measures.crack_volume(),
             friction_work=self._past.friction_work + friction.done,
-            displacements=body.instruments.displacements(),
+            displacements=body.displacements(),
+            stage=body.schedule.now + 1,
             gauges=body.instruments.gauges(),
             terms={name: x for term in body.energy.terms for name, x in term.columns().items()},
         )
         body.solver.commit(controlled=self._steering is not None)
-        return step, self._past.after(step, displacement.reaction_norm)
+        return step, self._past.after(step, displacement.reaction_norm, self._fade)
 
     def undo(self) -> None:
         """Go back to the last accepted state, on its own mesh."""
@@ -155,9 +165,11 @@ class Increment:
 
     def _coarse_spots(self) -> NDArray:
         body = self.body
-        return self._refiner.coarse_spots(
+        spots = self._refiner.coarse_spots(
             body.state, body.equivalent_damage(), body.supports.protected
         )
+        edges = (platen.edge_of_contact() for platen in body.energy.platens)
+        return np.vstack([spots, *(self._refiner.coarse_among(body.state, each) for each in edges)])
 
     def _refine(self, share: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
@@ -172,4 +184,4 @@ class Increment:
         )
         body.state.load(iterate)
         body.solver.displacement.reset(self._past.largest_force)
-        body.solver.displacement.hold(body.supports.apply(self.load, share))
+        body.solver.displacement.hold(body.supports.apply(self.load, share, self._fade))

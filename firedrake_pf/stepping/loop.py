@@ -16,7 +16,8 @@ def advance(increment: Increment, stepper: Stepper) -> bool:
         return stepper.excess(*increment.growth()) > 1
 
     while True:
-        match increment.attempt(stepper.target, too_long=None if stepper.at_floor else too_long):
+        judge = None if stepper.at_floor else too_long
+        match increment.attempt(stepper.target, 1.0, stepper.remaining, judge):
             case Outcome.CONVERGED:
                 growth = increment.growth()
                 return stepper.accept(stepper.excess(*growth), dissipated=growth[1])
@@ -36,9 +37,11 @@ def advance(increment: Increment, stepper: Stepper) -> bool:
 
 
 def begin(increment: Increment, load: float, smear: bool) -> None:
-    """Converge at the first load. With `smear`, the initial cracks first get their profile."""
+    """Converge at a stage's first load. With `smear`, the initial cracks get their profile."""
     body = increment.body
-    body.solver.commit()
+    if not increment.is_later:
+        body.supports.loads.rest()
+        body.solver.commit()
     if smear:
         body.solver.damage.solve()
     reached, size = 0.0, 1.0

@@ -15,7 +15,10 @@ def projected(
 ) -> Values:
     """Interpolate values of the old state onto the new mesh. Old nodes keep theirs exactly."""
     old.load(values)
-    moved = {name: transfer(f).dat.data_ro.copy() for name, f in old.functions().items()}
+    moved = {
+        name: transfer(f, at_old_nodes=name in old.forces).dat.data_ro.copy()
+        for name, f in old.functions().items()
+    }
     N = transfer(old.N).dat.data_ro
     between = np.abs(dyad(moved["n"]) - N).max((1, 2), initial=0) > 1e-14
     moved["n"][between] = admissible(leading_direction(N[between]), fracture.non_negative)

@@ -39,6 +39,7 @@ class Row:
     friction_work: float = math.nan
     displacements: dict[str, NDArray] = field(default_factory=dict)
     gauges: dict[str, NDArray] = field(default_factory=dict)
+    stage: int = 1
     terms: dict[str, float] = field(default_factory=dict)
 
     def columns(self) -> dict[str, Any]:
@@ -74,7 +75,10 @@ class Past:
     """What the next step is judged against. Checkpoints store it under these names.
 
     step, load, surface, work, friction_work: their values at the last accepted step.
-    origin: the controlled column at step 0.
+    origin, gains: the controlled column at the start of the stage, and how it answers a load of
+        either sign. The first stage's gains are found anew.
+    fade: the share that is left of what the stage lets go.
+    opening: whether the stage has yet to take its first step.
     """
 
     step: int = -1
@@ -86,6 +90,9 @@ class Past:
     work: float = 0.0
     origin: float = 0.0
     friction_work: float = 0.0
+    gains: list[float] | None = None
+    fade: float = 0.0
+    opening: bool = False
 
     @classmethod
     def among(cls, scalars: Mapping[str, Any]) -> "Past":
@@ -102,10 +109,12 @@ class Past:
     def energy_scale(self) -> float:
         return max(self.largest_elastic, _LEAST_ELASTIC * self.surface)
 
-    def after(self, step: Step, force: float) -> "Past":
+    def after(self, step: Step, force: float, fade: float) -> "Past":
         return replace(
             self,
             step=step.step,
+            fade=fade,
+            opening=False,
             load=step.load,
             surface=step.surface_energy,
             work=step.external_work,

@@ -53,11 +53,14 @@ class Refiner:
         self._problem, self._max_cells, fracture = problem, settings.max_cells, problem.fracture
         self.length, self._frozen = fracture.length, fracture.frozen
         self.size = settings.crack_size or default_crack_size(self.length)
+        self._touching: Sequence[NDArray] = ()
         self.enabled = settings.refine and not fracture.frozen
         self._given_seed, self._tips = settings.seed, Tips(np.zeros((0, 2)), np.zeros((0, 2)))
 
-    def with_places(self, mesh: Any) -> Any:
-        """A mesh that has nodes at the problem's points, and edges along its lines."""
+    def with_places(self, mesh: Any, touching: Sequence[NDArray] = ()) -> Any:
+        """A mesh that has nodes at the problem's points and at those where platens are `touching`,
+        and edges along its lines."""
+        self._touching = touching
         return with_nodes_at(mesh, *self._places(mesh.geometric_dimension))
 
     def around_cracks(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
@@ -131,6 +134,12 @@ class Refiner:
         nodes = cells.nodes[coarse[forming], s[:, forming].argmax(0)]
         return np.concatenate(state.comm.allgather(cells.points[np.unique(nodes)]))
 
+    def coarse_among(self, state: State, flags: NDArray) -> NDArray:
+        """The middles of the flagged cells that are coarse, the same on all ranks."""
+        cells = state.cells
+        own = cells.centroids[flags & (cells.sizes > _COARSE * self.size)]
+        return np.concatenate(state.comm.allgather(own))
+
     def around_points(
         self, state: State, points: NDArray, start: Values, started: bool
     ) -> tuple[Any, Transfer]:
@@ -168,6 +177,7 @@ class Refiner:
         """Return the problem's points and lines. Malformed ones are skipped, and refused later."""
         points = [np.asarray(boundary.point) for boundary in self._problem.boundaries]
         points += [point for gauge in self._problem.gauges for point in gauge.places]
+        points += self._touching
         lines = [np.asarray(boundary.line) for boundary in self._problem.boundaries]
         return (
             [point for point in points if point.shape == (dim,)],

@@ -1,6 +1,7 @@
 """The column of the history that a run follows in place of the load."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,38 +17,52 @@ from .records import VECTOR_COLUMNS, Past, by_axis
 _OF_GAUGE = 0.01
 
 
-class Steering:
-    """Refuses a column that does not exist, or that the load does not move."""
-
-    def __init__(self, column: str, body: Body, tolerance: float) -> None:
-        self._body, self._tolerance = body, tolerance
-        self.column = choice(
-            "load control", column, [*self._readings(), "crack_size", "crack_volume"]
+def control_column(name: str, body: Body) -> str:
+    """The column's own spelling. Refuses one that does not exist, or that cannot be followed."""
+    column = choice("load control", name, [*_readings(body), "crack_size", "crack_volume"])
+    if column == "crack_size" and body.fracture.frozen:
+        raise InputError("load control cannot be crack_size, as the crack is frozen.")
+    if column == "crack_size" and body.strength and body.energy.pressures:
+        raise InputError(
+            "load control cannot be crack_size for a nearly incompressible material with a "
+            "tensile_strength, whose damage answers the load too slowly. Follow a gauge."
         )
-        if self.column == "crack_size" and body.fracture.frozen:
-            raise InputError("load control cannot be crack_size, as the crack is frozen.")
-        if self.column == "crack_size" and body.strength and body.energy.pressures:
-            raise InputError(
-                "load control cannot be crack_size for a nearly incompressible material with a "
-                "tensile_strength, whose damage answers the load too slowly. Follow a gauge."
-            )
-        self._gains = self._probe(far=False)
-        if not any(self._gains.values()) and self.column == "crack_volume":
-            self._gains = self._probe(far=True)  # The cracks may be pressed shut.
-        if not any(self._gains.values()):
+    return column
+
+
+def _readings(body: Body) -> dict[str, float]:
+    gauges = by_axis(VECTOR_COLUMNS["gauges"], body.instruments.gauges())
+    return gauges | by_axis(VECTOR_COLUMNS["displacements"], body.displacements())
+
+
+class Steering:
+    """Refuses a column that the load does not move.
+
+    gains: how it answers a load of 1 and of −1. Unless they are given, they are found by trying.
+    """
+
+    def __init__(
+        self, column: str, body: Body, tolerance: float, gains: Sequence[float] | None = None
+    ) -> None:
+        self._body, self._tolerance, self.column = body, tolerance, control_column(column, body)
+        self.gains = dict(zip((1.0, -1.0), gains, strict=True)) if gains else self._probe(far=False)
+        if not any(self.gains.values()) and self.column == "crack_volume":
+            self.gains = self._probe(far=True)  # The cracks may be pressed shut.
+        if not any(self.gains.values()):
             raise InputError(
                 f"the load does not move {self.column}, so that cannot be its control. Check the "
-                "axis, and that some force or displacement follows the load."
+                "axis, that some force or displacement follows the load, and that platens touch "
+                "the body at the start."
             )
 
     def measure(self) -> float:
         if self.column in ("crack_size", "crack_volume"):
             return getattr(self._body.measures, self.column)()
-        return self._readings()[self.column]
+        return _readings(self._body)[self.column]
 
     def aim(self, change: float, past: Past) -> Aim:
         """Return the target at which the column has changed by `change` since step 0."""
-        sense = max(self._gains, key=lambda sign: np.sign(self._gains[sign] * (change or 1.0)))
+        sense = max(self.gains, key=lambda sign: np.sign(self.gains[sign] * (change or 1.0)))
         return Aim(past.origin + change, past.load, past.largest_load, sense)
 
     def control(self, aim: Aim) -> Control:
@@ -56,11 +71,6 @@ class Steering:
         loader = Loader(solver.displacement, self._body.supports, aim)
         solvers, length = (solver.displacement, solver.damage), self._body.fracture.length
         return Control(loader, solvers, self.measure, self.column, length, self._tolerance)
-
-    def _readings(self) -> dict[str, float]:
-        instruments = self._body.instruments
-        gauges = by_axis(VECTOR_COLUMNS["gauges"], instruments.gauges())
-        return gauges | by_axis(VECTOR_COLUMNS["displacements"], instruments.displacements())
 
     def _probe(self, far: bool) -> dict[float, float]:
         """How the column changes under a load of each sign, or 0 if it hardly does.
@@ -81,7 +91,7 @@ class Steering:
         body, state, displacement = self._body, self._body.state, self._body.solver.displacement
         displacement.predict(body.supports.apply(0.0, 1.0))
         displacement.solve()
-        before, u, readings = self.measure(), state.u.dat.data_ro.copy(), self._readings()
+        before, u, readings = self.measure(), state.u.dat.data_ro.copy(), _readings(self._body)
         loader = Loader(displacement, body.supports, aim)
         loader.anchor()
         if math.isinf(loader.least_load):
@@ -93,7 +103,7 @@ class Steering:
             noise = OF_BODY * global_max(state.comm, np.abs(state.u.dat.data_ro - u))
             if self.column == "crack_volume":
                 noise *= body.fracture.length ** (state.dim - 1) * state.cells.depth
-            for name, value in self._readings().items():
+            for name, value in _readings(self._body).items():
                 if name[:-1] == self.column[:-1]:
                     noise = max(noise, _OF_GAUGE * abs(value - readings[name]))
             if abs(gain := self.measure() - before) > noise:

@@ -71,6 +71,12 @@ class Stepper:
         return round(self.load + math.copysign(self._length, end - self.load), digits) + 0.0
 
     @property
+    def remaining(self) -> float:
+        """Of the way that is left to the first turning point, the share beyond the target."""
+        end = next(load for load in self.loading.path if load != self.loading.path[0])
+        return 0.0 if self._distances[self.leg] else (end - self.target) / (end - self.load)
+
+    @property
     def at_floor(self) -> bool:
         """Whether the next step must be accepted, however much changes in it."""
         return self._length <= self._smallest * (1 + 1e-6)

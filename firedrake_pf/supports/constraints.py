@@ -15,32 +15,40 @@ from firedrake_pf.core.parallel import global_any, global_max
 from firedrake_pf.core.tensors import AXES
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.fields.state import State
-from firedrake_pf.problem.boundaries import Boundary
 from firedrake_pf.problem.prescribed import Prescribed
 
-from .loads import Loads
+from .loads import Loads, StageLoads
 from .places import Place
 from .rigid import RigidPart
 from .symmetry import Plane, plane_of
+from .timing import Acting
 from .unknowns import Unknowns
 
 
 @dataclass(frozen=True)
 class _Constraint:
-    """One boundary's displacement: numbers that follow the load, constant ones, and a formula."""
+    """One boundary's displacement: numbers that follow the load, constant ones, and a formula.
+
+    origin: the displacement from which they count, or None.
+    """
 
     label: str
     where: NDArray
     numbers: NDArray
     nodal: Any
     comm: Any
+    loads: Loads
+    origin: Any = None
 
     @property
     def formula(self) -> bool:
         return self.nodal is not None
 
-    def values(self, load: float, constant: float) -> NDArray:
-        values = load * self.numbers[0] + constant * self.numbers[1]
+    def values(self) -> NDArray:
+        load = float(self.loads.load)
+        values = load * self.numbers[0] + float(self.loads.share) * self.numbers[1]
+        if self.origin is not None:
+            values += self.origin.dat.data_ro
         if self.formula:
             values += np.where(self.where, fd.assemble(self.nodal).dat.data_ro, 0)
             if global_any(self.comm, ~np.isfinite(values)):
@@ -60,11 +68,7 @@ class Constraints:
     """
 
     def __init__(
-        self,
-        state: State,
-        places: Sequence[tuple[Boundary, Place]],
-        loads: Loads,
-        small_strain: bool,
+        self, state: State, acting: Sequence[Acting], loads: StageLoads, small_strain: bool
     ) -> None:
         self._cells, self._space, self._loads = state.cells, state.u.function_space(), loads
         self.where = np.zeros(state.cells.owned_points.shape, dtype=bool)
@@ -72,33 +76,35 @@ class Constraints:
         self._constraints: list[_Constraint] = []
         self._pinned = np.zeros_like(self.where)
         self._planes: list[Plane] = []
-        for boundary, place in places:
-            self._add(boundary, place)
-            if boundary.symmetry:
-                self._planes.append(plane := plane_of(place, state.cells))
-                self._register(place.label, plane.where)
+        for each in acting:
+            self._add(each)
+            if each.boundary.symmetry:
+                self._planes.append(plane := plane_of(each.place, state.cells))
+                self._register(each.place.label, plane.where)
         if state.cells.radius is not None:
             on_axis = np.outer(state.cells.on_axis(), [True, False])
             still = np.zeros((2, *on_axis.shape))
-            self._constraints.append(_Constraint("the axis", on_axis, still, None, state.comm))
+            self._constraints.append(
+                _Constraint("the axis", on_axis, still, None, state.comm, loads.present)
+            )
             self._pinned |= on_axis
             self.where |= on_axis
         if not any(each.formula for each in self._constraints):
             for row in range(2):
                 self._require_agreement([each.numbers[row] for each in self._constraints])
-        rigid = [
-            RigidPart(place, boundary.held_axes(state.dim), state.cells, small_strain)
-            for boundary, place in places
-            if boundary.rigid
-        ]
-        for part in rigid:
-            self._join(part, places)
-            self.where[part.nodes] = True
-        self.unknowns = Unknowns(self._pinned, rigid, self._planes, state.comm)
+        self._rigid = self._rigid_parts(acting, small_strain)
+        self.unknowns = Unknowns(self._pinned, list(self._rigid), self._planes, state.comm)
 
-    def values(self, load: float, constant: float) -> NDArray:
-        """The displacements, once the `Loads` have been set to the same load."""
-        values = [each.values(load, constant) for each in self._constraints]
+    def holds_wholly(self, place: Place) -> bool:
+        """Whether all components of all its nodes are prescribed. Collective."""
+        return not global_any(self._cells.comm, ~self._pinned[place.nodes])
+
+    def values(self) -> NDArray:
+        """The displacements at the present `Loads`."""
+        for part, stage in self._rigid.items():
+            if stage:
+                part.start_from(self._loads.origin(stage).dat.data_ro)
+        values = [each.values() for each in self._constraints]
         if any(each.formula for each in self._constraints):
             self._require_agreement(values)
         total = np.zeros(self.where.shape)
@@ -107,10 +113,11 @@ class Constraints:
         self._require_symmetry(total)
         return total
 
-    def _add(self, boundary: Boundary, place: Place) -> None:
-        dim, points = self._cells.dim, self._cells.owned_points
+    def _add(self, acting: Acting) -> None:
+        boundary, place, held = acting.boundary, acting.place, acting.held
+        dim, points, loads = self._cells.dim, self._cells.owned_points, self._loads.of(acting.stage)
         name = f"boundary {place.label!r}"
-        numbers, formula = self._loads.split(name, Prescribed.of(boundary, "displacement"))
+        numbers, formula = loads.split(name, Prescribed.of(boundary, "displacement"))
         values = numbers[:, None] + np.zeros_like(points)
         if boundary.affine is not None:
             if np.shape(boundary.affine) != (dim, dim):
@@ -120,11 +127,12 @@ class Constraints:
             return
         if boundary.rigid and self._cells.radius is not None and numbers[:, 0].any():
             raise InputError(f"{name} is a rigid ring, so it cannot move along x: make that zero.")
-        held = np.outer(place.nodes, np.isin(range(dim), boundary.held_axes(dim)))
         nodal = None
         if formula is not None and not isinstance(formula, ufl.classes.Zero):
             nodal = fd.interpolate(formula, self._space)
-        self._constraints.append(_Constraint(place.label, held, values, nodal, self._cells.comm))
+        origin = self._loads.origin(acting.stage) if acting.stage else None
+        given = held, values, nodal, self._cells.comm, loads, origin
+        self._constraints.append(_Constraint(place.label, *given))
         self._pinned |= held & (not boundary.rigid)
         self._register(place.label, held)
 
@@ -144,22 +152,47 @@ class Constraints:
                     "the two agree, or use a box that leaves those nodes out."
                 )
 
-    def _join(self, part: RigidPart, places: Sequence[tuple[Boundary, Place]]) -> None:
+    def _rigid_parts(self, acting: Sequence[Acting], small_strain: bool) -> dict[RigidPart, int]:
+        """Each with the stage in which it began. Later stages may move the same part."""
+        parts: dict[RigidPart, int] = {}
+        comm, left = self._cells.comm, sorted(acting, key=lambda each: each.stage)
+        while first := next((each for each in left if each.boundary.rigid), None):
+            stages = {first.stage: first}
+            for each in left:
+                if each.boundary.rigid and not global_any(
+                    comm, each.place.nodes != first.place.nodes
+                ):
+                    stages.setdefault(each.stage, each)
+            own = list(stages.values())
+            held = comm.allreduce(np.sum([each.held for each in own], axis=(0, 1)))
+            part = RigidPart(first.place, np.flatnonzero(held).tolist(), self._cells, small_strain)
+            self._join(part, first.stage, [each for each in acting if each not in own])
+            parts[part], self.where[part.nodes] = first.stage, True
+            left = [each for each in left if each not in own]
+        return parts
+
+    def _join(self, part: RigidPart, stage: int, others: Sequence[Acting]) -> None:
         """A rigid boundary may share nodes only with planes of symmetry, which restrain it."""
-        comm = self._cells.comm
-        for boundary, place in places:
-            if place is part.place or not global_any(comm, place.nodes & part.nodes):
+        for other in others:
+            boundary, place = other.boundary, other.place
+            if not global_any(self._cells.comm, place.nodes & part.nodes):
                 continue
             constants = boundary.constant_displacement or {}
-            at_rest = not (
+            at_rest = other.stage < stage or not (
                 boundary.is_moved or not isinstance(constants, Mapping) or any(constants.values())
             )
-            held = np.outer(place.nodes, np.isin(range(self._cells.dim), boundary.held_axes(3)))
-            if boundary.rigid or boundary.symmetry or not (at_rest and part.restrain(held)):
+            late = other.stage > stage and boundary.held_axes(3)
+            if (
+                boundary.rigid
+                or boundary.symmetry
+                or late
+                or not (at_rest and part.restrain(other.held))
+            ):
                 raise InputError(
                     f"the rigid boundary {part.place.label!r} shares nodes with {place.label!r}. "
                     "That works only for a plane of symmetry along the axes, given as a zero "
-                    "displacement. Use a box that leaves those nodes out."
+                    "displacement, and for the same rigid boundary in a later stage. Use a box "
+                    "that leaves those nodes out."
                 )
 
     def _require_agreement(self, values: list[NDArray]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import firedrake as fd
 import ufl
+from numpy.typing import NDArray
 from ufl.algorithms import extract_type
 
 from firedrake_pf.assembly.forms import NodalForces
@@ -13,11 +14,10 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_sum
 from firedrake_pf.fields.state import State
 from firedrake_pf.model.kinematics import Kinematics, in_plane
-from firedrake_pf.problem.boundaries import Boundary
 from firedrake_pf.problem.prescribed import Prescribed
 
-from .loads import Loads
-from .places import Place
+from .loads import Loads, StageLoads
+from .timing import Acting
 
 # The quadrature degree for loads given as formulas. For plain numbers, degree 1 is exact.
 _FORMULA_DEGREE = 4
@@ -29,23 +29,26 @@ class Forces:
     def __init__(
         self,
         state: State,
-        places: Sequence[tuple[Boundary, Place]],
-        body_force: Prescribed,
-        loads: Loads,
+        acting: Sequence[Acting],
+        body_forces: Sequence[tuple[Prescribed, Loads]],
+        released: Any,
+        loads: StageLoads,
         kinematics: Kinematics,
     ) -> None:
         self._state, self._loads, self._kinematics = state, loads, kinematics
         # Pressure follows the surface of this copy of u, so that it has a potential for each step.
         self._surface: Any = None
         self._has_formula = False
-        terms = [self._on(boundary, place) for boundary, place in places if boundary.has_tractions]
-        for boundary, place in places:
-            if total := Prescribed.of(boundary, "force"):
-                terms.append(self._spread(total, place))
-        if body_force:
-            work = ufl.dot(loads.total("", body_force), state.u)
+        terms = [self._on(each) for each in acting if each.boundary.has_tractions]
+        for each in acting:
+            if total := Prescribed.of(each.boundary, "force"):
+                terms.append(self._spread(total, each))
+        for body_force, own in body_forces:
+            work = ufl.dot(own.total("", body_force), state.u)
             degree = self._degree(body_force) + (kinematics.radius is not None)
             terms.append(work * kinematics.dx(state.mesh)(degree=degree))
+        if released is not None:
+            terms.append(self._at_nodes(1.0, loads.fade * ufl.dot(released, state.u)))
         self.work = sum(terms[1:], terms[0]) if terms else None
         self._nodal = NodalForces(self.work, state.u)
 
@@ -59,31 +62,45 @@ class Forces:
         if self._surface is not None:
             self._surface.dat.data_wo[:] = self._state.u.dat.data_ro
 
-    def _on(self, boundary: Boundary, place: Place) -> Any:
+    def _on(self, acting: Acting) -> Any:
+        boundary, place, loads = acting.boundary, acting.place, self._loads.of(acting.stage)
         name = f"boundary {place.label!r}"
         traction, pressure = (Prescribed.of(boundary, key) for key in ("traction", "pressure"))
-        force = self._loads.total(name, traction)
+        force = loads.total(name, traction)
         if pressure:
             area = self._area_vector()
-            force -= self._loads.total(name, pressure) * area
-        return place.integral(ufl.dot(force, self._state.u), self._degree(traction, pressure))
+            force -= loads.total(name, pressure) * area
+        work = ufl.dot(force, self._worked_on(acting))
+        return place.integral(work, self._degree(traction, pressure))
 
-    def _spread(self, total: Prescribed, place: Place) -> Any:
-        name, state = f"boundary {place.label!r}", self._state
-        force = self._loads.total(name, total)
+    def _spread(self, total: Prescribed, acting: Acting) -> Any:
+        place, state, u = acting.place, self._state, self._worked_on(acting)
+        name = f"boundary {place.label!r}"
+        force = self._loads.of(acting.stage).total(name, total)
         if extract_type(force, ufl.classes.SpatialCoordinate):
             raise InputError(f"{name}: force is a total, so it cannot depend on the position.")
         self._degree(total)
         extents = place.extents(state.cells)
         whole = global_sum(state.comm, extents)
         if place.ds is not None:
-            return place.integral(ufl.dot(force / fd.Constant(whole), state.u))
-        # A rule whose points are the corners reads u at the nodes.
-        at_corners = ufl.dx(domain=state.mesh, scheme="KMV", degree=1)
-        cells, density = state.cells, fd.Function(state.cells.nodal_space)
-        volumes = cells.sum_corners(cells.volumes[:, None] / (state.dim + 1))
-        density.dat.data_wo[:] = extents / whole / volumes
-        return density * ufl.dot(force, state.u) * at_corners
+            return place.integral(ufl.dot(force / fd.Constant(whole), u))
+        return self._at_nodes(extents / whole, ufl.dot(force, u))
+
+    def _at_nodes(self, weights: NDArray | float, work: Any) -> Any:
+        """The weighted sum of its nodal values, by a rule whose points are the corners."""
+        cells, density = self._state.cells, fd.Function(self._state.cells.nodal_space)
+        volumes = cells.sum_corners(cells.volumes[:, None] / (cells.dim + 1))
+        density.dat.data_wo[:] = weights / volumes
+        return density * work * ufl.dx(domain=cells.mesh, scheme="KMV", degree=1)
+
+    def _worked_on(self, acting: Acting) -> Any:
+        """u, less the components that a later stage holds on a whole facet, or at a point."""
+        u = self._state.u
+        if acting.replaced is None:
+            return u
+        held = fd.Function(u.function_space())
+        held.dat.data_wo[:] = acting.replaced
+        return ufl.as_vector([ufl.conditional(held[i] > 0.999, 0, u[i]) for i in range(len(u))])
 
     def _area_vector(self) -> Any:
         """The deformed surface's normal, times its area per undeformed area."""

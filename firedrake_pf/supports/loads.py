@@ -11,7 +11,9 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
+from firedrake_pf.fields.state import State
 from firedrake_pf.problem.prescribed import Formula, Prescribed, evaluate
+from firedrake_pf.problem.schedule import Schedule
 
 
 class Loads:
@@ -73,3 +75,40 @@ class Loads:
                 f"Multiply it by load, or give it as constant_{key}."
             )
         return value
+
+
+class StageLoads:
+    """The loads of all stages so far. Those that have ended stay as they were.
+
+    fade: the share that is left of what the present stage lets go.
+    """
+
+    def __init__(self, state: State, schedule: Schedule) -> None:
+        self.schedule, self.fade, self._state = schedule, fd.Constant(0.0), state
+        self._each = [Loads(state.mesh) for _ in range(schedule.now + 1)]
+        for stage, ending in enumerate(schedule.ended):
+            self._each[stage].load.assign(ending.load)
+            self._each[stage].share.assign(1.0)
+            self.origin(stage + 1)
+        self.present = self._each[-1]
+        self.constants = self.present.load, self.present.share, self.fade
+
+    def rest(self) -> None:
+        self.present.load.assign(0.0)
+        self.present.share.assign(0.0)
+
+    def of(self, stage: int) -> Loads:
+        return self._each[stage]
+
+    def origin(self, stage: int) -> Any:
+        """The displacement when a stage began. In the first, it is UFL's zero."""
+        shape = (self._state.dim,)
+        return (
+            self._state.keep(f"origin{stage}", shape, per_cell=False) if stage else ufl.zero(shape)
+        )
+
+    def everywhere(self, key: str, first: Any) -> list[tuple[Prescribed, Loads]]:
+        """The body forces or crack pressures so far. `first` has one of the first stage."""
+        owners = [(first, self.of(0)), *zip(self.schedule.stages, self._each, strict=False)]
+        given = [(Prescribed.of(owner, key), own) for owner, own in owners if hasattr(owner, key)]
+        return [pair for pair in given if pair[0]]

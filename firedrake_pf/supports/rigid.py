@@ -29,14 +29,20 @@ class RigidPart:
         self._comm, self._dim, self._small_strain = cells.comm, cells.dim, small_strain
         extents = place.extents(cells)[self.nodes]
         self._weights = extents / global_sum(self._comm, extents)
-        self._arms = cells.owned_points[self.nodes] - self.mean(cells.owned_points)
-        self._inertia = self._comm.allreduce(self._arms.T * self._weights @ self._arms)
+        self._points = cells.owned_points
+        self.start_from(np.zeros_like(self._points))
         axes, self._radius = np.eye(self._dim), math.sqrt(np.trace(self._inertia))
         spins = [outer(axes[j], axes[i]) for i, j in combinations(range(self._dim), 2)]
         self._spins = np.array([spin - spin.T for spin in spins]) / self._radius
         self.held = np.isin(range(self._dim + len(spins)), held_axes)
         if cells.radius is not None:  # A ring can only move along its axis.
             self.held[[0, 2]] = True
+
+    def start_from(self, u: NDArray) -> None:
+        """Take the shape that this displacement gives it. Its motion counts from there."""
+        self.origin, points = u, self._points if self._small_strain else self._points + u
+        self._arms = points[self.nodes] - self.mean(points)
+        self._inertia = self._comm.allreduce(self._arms.T * self._weights @ self._arms)
 
     def mean(self, nodal: NDArray) -> NDArray:
         """Return the mean of nodal values over the part's area. Collective."""
@@ -53,7 +59,7 @@ class RigidPart:
     def displacement(self, q: NDArray) -> NDArray:
         spin = np.tensordot(q[self._dim :], self._spins, 1)
         turn = spin if self._small_strain else expm(spin) - np.eye(self._dim)
-        return q[: self._dim] + self._arms @ turn.T
+        return q[: self._dim] + self._arms @ turn.T + self.origin[self.nodes]
 
     def derivative(self, q: NDArray) -> NDArray:
         """Return du/dq, indexed by node, axis and component of q."""
@@ -65,6 +71,7 @@ class RigidPart:
 
     def motion(self, u: NDArray) -> NDArray:
         """The q that fits a displacement best. Collective."""
+        u = u - self.origin
         centre, spins = self.mean(u), self._spins
         moment = self._comm.allreduce((u[self.nodes] - centre).T * self._weights @ self._arms)
         if self._small_strain:

@@ -43,7 +43,7 @@ class Unknowns:
         """x at the held entries, from the values of `Constraints`."""
         motions = [np.zeros(len(part.held)) for part in self.parts]
         for part, q in zip(self.parts, motions, strict=True):
-            q[part.held_axes] = part.mean(values)[part.held_axes]
+            q[part.held_axes] = part.mean(values - part.origin)[part.held_axes]
         return self._write(values.flatten(), motions)
 
     def displacement(self, x: NDArray) -> NDArray:

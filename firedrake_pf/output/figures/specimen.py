@@ -7,12 +7,17 @@ import numpy as np
 
 from firedrake_pf.core import topology
 from firedrake_pf.core.parallel import on_root
+from firedrake_pf.meshing import mesh_info
 from firedrake_pf.output.picture import snapshot
+from firedrake_pf.problem.loading import Stage
+from firedrake_pf.problem.platens import Face, by_label
 from firedrake_pf.simulation import Simulation
 
 from .standard import draw_specimen
 
 _MOST_SHOWN = 20
+# A platen is drawn where it is within this share of the body's size of its nearest node.
+_NEAR = 0.05
 
 
 def summarise(simulation: Simulation) -> str:
@@ -34,8 +39,18 @@ def summarise(simulation: Simulation) -> str:
         f"{'with' if fracture.mesh_correction else 'without'} mesh correction",
         "Cracks": str(len(problem.cracks)),
         "Boundaries": ", ".join(f"{label} ({count} nodes)" for label, count in nodes.items()),
-        "Load path": _numbers(np.array(simulation.loading.path)),
     }
+    if mesh_info(mesh).axisymmetric:
+        lines["Mesh"] += ", turned about the y axis"
+    if problem.platens:
+        lines["Platens"] = ", ".join(by_label(problem.platens))
+    for number, stage in enumerate(simulation.stages, 1):
+        path = _numbers(np.array(stage.path)) + (f" in {stage.control}" if stage.control else "")
+        lines |= (
+            {f"Stage {number}": f"{stage.name}, {path}"}
+            if isinstance(stage, Stage)
+            else {"Load path": path}
+        )
     if fracture.cohesive:
         lines["Strength"] = f"{_by_region(fracture.tensile_strength)} in tension"
     if fracture.compressive_strength is not None:
@@ -44,8 +59,6 @@ def summarise(simulation: Simulation) -> str:
         lines["Friction"] = _by_region(fracture.friction)
     if problem.gauges:
         lines["Gauges"] = ", ".join(gauge.name for gauge in problem.gauges)
-    if simulation.loading.control:
-        lines["Load path"] += f" in {simulation.loading.control}"
     return "\n".join(f"  {name + ':':<12}{text}" for name, text in lines.items())
 
 
@@ -57,10 +70,21 @@ def draw(simulation: Simulation, path: Path) -> None:
         assert picture is not None and pieces is not None
         nodes = {label: np.concatenate([piece[label] for piece in pieces]) for label in pieces[0]}
         nodes |= {f"gauge {gauge.name}": gauge.places for gauge in simulation.problem.gauges}
+        for label, tables in by_label(simulation.problem.platens).items():
+            shaped = next(t for t in tables if t.point is not None or t.center is not None)
+            nodes[f"platen {label}"] = _near_body(shaped.face(label, picture.dim), picture.points)
         path.parent.mkdir(parents=True, exist_ok=True)
         draw_specimen(picture, nodes, path)
 
     on_root(simulation.comm, draw_on_root)
+
+
+def _near_body(face: Face, points: np.ndarray) -> np.ndarray:
+    """Points of a platen's surface, opposite the nodes that are nearest to it."""
+    gaps = face.gap(points.T)
+    near = gaps <= gaps.min() + _NEAR * np.ptp(points, axis=0).max()
+    normals = np.column_stack(np.broadcast_arrays(*face.outward(points.T), gaps)[:-1])
+    return (points - gaps[:, None] * normals)[near]
 
 
 def _by_region(value: object) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from firedrake_pf.core.errors import InputError
-from firedrake_pf.output.curves import column, force_curve
+from firedrake_pf.output.curves import column, force_curve, of_stage
 from firedrake_pf.output.picture import Picture
 from firedrake_pf.output.storage import disk, fields, history
 from firedrake_pf.output.storage.folder import ANIMATION, CRACK, HISTORY, LOAD_CURVE, how_loaded
@@ -32,19 +32,23 @@ def draw_results(
     animate: bool = False,
     field: str = "damage",
     deformed: float = 0.0,
+    stage: int | None = None,
     say: Callable[[str], object] = lambda text: None,
     **curve: Any,
 ) -> list[Path]:
     """Draw the load curve and the last crack from a folder's files, and return what was drawn.
 
+    stage: the one to draw, by default the last. A curve whose x is chosen spans all by default.
     say: is told which columns a measured curve has.
     curve: keywords of `plotting.load_curve`.
     """
     if not (folder / HISTORY).is_file():
         raise InputError(f"{folder} holds no {HISTORY}. Give the --out folder of a run.")
-    rows = {row.step: row for row in history.read(folder / HISTORY)}
+    every = history.read(folder / HISTORY)
+    own = of_stage(every, stage)
+    rows = {row.step: row for row in (every if "x" in curve and stage is None else own)}
     frames = {step: file for step, file in fields.find_steps(folder).items() if step in rows}
-    if usual := force_curve(list(rows.values()), *how_loaded(folder)):
+    if usual := force_curve(own, *how_loaded(folder, own[0].stage)):
         curve = dict(zip("xy", usual, strict=True)) | curve
     figure = _curves(list(rows.values()), curve)
     if legend := figure.axes[0].get_legend():
@@ -62,7 +66,7 @@ def draw_results(
 
 
 def draw_specimen(picture: Picture, boundaries: Mapping[str, NDArray], path: Path) -> None:
-    """The mesh with its initial cracks, and the nodes of each boundary that the case names."""
+    """The mesh with its initial cracks, and some points of each boundary and platen."""
     figure = _figure_for(picture)
     ax = _field_axes(figure, 111, picture)
     plotting.draw(ax, picture, "damage", edges=True, cmap="Reds")
@@ -83,6 +87,8 @@ def _curves(rows: Sequence[Row], curve: Mapping[str, Any]) -> Figure:
     left, right = figure.subplots(1, 2)
     if rows[0].reactions or curve.keys() & {"y", "measured"}:
         plotting.load_curve(left, rows, **curve)
+    if rows[0].stage > 1:
+        figure.suptitle(f"stage {rows[0].stage}", fontsize="medium")
     name, loads = column(rows, curve.get("x", "load"))
     right.plot(loads, [row.elastic_energy for row in rows], label="elastic")
     right.plot(loads, [row.surface_energy for row in rows], label="surface", color="C3")

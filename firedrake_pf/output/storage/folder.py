@@ -93,12 +93,19 @@ class Folder:
         disk.write_text(self.path / RECORD, json.dumps(record, indent=1) + "\n")
 
 
-def how_loaded(path: Path) -> tuple[str | None, bool]:
-    """A run's control, and whether its load moves a support, as far as its record tells."""
+def how_loaded(path: Path, stage: int) -> tuple[str | None, bool]:
+    """A stage's control, and whether its load moves a support, as far as the record tells."""
     try:
         record = json.loads((path / RECORD).read_bytes())
-        given = [(b["affine"], b["displacement"]) for b in record["problem"]["boundaries"]]
+        problem = record["problem"]
+        stages = problem.get("stages") or [record["sessions"][-1]["loading"]]
+        names = [str(each.get("name")).casefold() for each in stages]
+        given = [
+            (each.get("affine"), each["displacement"])
+            for each in problem["boundaries"] + problem.get("platens", [])
+            if (each.get("stage") or names[0]).casefold() == names[stage - 1]
+        ]
         moved = any(affine or isinstance(u, str) or any(u.values()) for affine, u in given)
-        return record["sessions"][-1]["loading"].get("control"), moved
+        return stages[stage - 1].get("control"), moved
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None, True

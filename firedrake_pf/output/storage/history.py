@@ -2,9 +2,10 @@
 
 import csv
 import io
+import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -22,7 +23,22 @@ def lines_for(step: Row, history: str) -> str:
     columns = {name: _NUMBERS.get(name, float)(value) for name, value in step.columns().items()}
     if not history:
         return _line(columns) + _line(columns.values())
-    return _line(columns[name] for name in next(csv.reader(io.StringIO(history, newline=""))))
+    return _line(columns.get(name, math.nan) for name in next(_rows(history)))
+
+
+def widened(history: str, step: Row) -> str:
+    """The history, with the columns that a stage which was added later brings."""
+    rows = _rows(history)
+    names = next(rows, [])
+    new = [name for name in step.columns() if name not in names]
+    if not (new and step.stage > 1):
+        return history
+    before = [1 if n == "stage" else 0.0 if n.startswith("reaction_") else math.nan for n in new]
+    return _line(names + new) + "".join(_line([*row, *before]) for row in rows)
+
+
+def _rows(history: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(history, newline=""))
 
 
 def append(path: Path, lines: str) -> None:

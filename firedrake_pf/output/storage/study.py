@@ -3,9 +3,10 @@
 import json
 import platform
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from importlib import metadata
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -19,24 +20,28 @@ from firedrake_pf.core.tensors import ODD_DIRECTION
 from firedrake_pf.meshing import as_simplices, fingerprint, mesh_info
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
+from firedrake_pf.problem.loading import Loading, Stage
 from firedrake_pf.problem.prescribed import Formula, evaluate
 from firedrake_pf.problem.terms import Term
 
 _PACKAGES = ("firedrake-pf", "firedrake", "petsc4py", "fenics-ufl", "netgen-mesher", "numpy")
 _MOST_DIFFERENCES = 4
 _ABSENT = "unset"
+_LISTS = {"boundaries": "boundary", "cracks": "crack", "platens": "platen"}
+_STAGE_LOADS = ("body_force", "constant_body_force", "crack_pressure", "constant_crack_pressure")
 # The model of a run whose record does not name these keys.
 _UNRECORDED = {"orientation": "energy", "mesh_correction": False}
 # Formulas are sampled at these loads, which suit any units. They are part of the stored digests.
 _SAMPLE_LOADS = (0.0, 3.7e-5, -3.7e-3, 0.37, 37.0)
 
 
-def describe(problem: Problem) -> dict[str, Any]:
-    """All that must stay the same when a run is resumed. Collective."""
+def describe(problem: Problem, stages: Sequence[Loading] = ()) -> dict[str, Any]:
+    """All that must stay the same when a run is resumed, as far as it has come. Collective."""
     mesh = as_simplices(problem.mesh)
     special = {
         "mesh": fingerprint(mesh),
         "axisymmetric": mesh_info(mesh).axisymmetric,
+        "stages": [plain(stage, mesh) for stage in stages if isinstance(stage, Stage)],
         "initial_d": problem.initial_d is not None,
         "fracture": plain(problem.fracture.resolved(), mesh),
     }
@@ -103,7 +108,11 @@ def _sampled(formula: Formula, mesh: Any) -> str:
     return f"formula {zlib.crc32(' '.join(f'{total:.7e}' for total in sums).encode()):08x}"
 
 
-def require_same(saved: dict[str, Any], present: dict[str, Any], where: str) -> None:
+def require_same(
+    saved: dict[str, Any], present: dict[str, Any], where: str, stages: int = 1
+) -> None:
+    """stages: how many the run has begun. All that belongs to later ones may change."""
+    saved, present = _so_far(saved, stages), _so_far(present, stages)
     saved = saved | {"fracture": _UNRECORDED | saved["fracture"]}
     found = list(_differences("", saved, present, depth=0))
     if found:
@@ -111,6 +120,25 @@ def require_same(saved: dict[str, Any], present: dict[str, Any], where: str) -> 
             f"{where} holds a different study: {'; '.join(found[:_MOST_DIFFERENCES])}. "
             "Restore the input to resume it, or choose another folder."
         )
+
+
+def _so_far(study: dict[str, Any], count: int) -> dict[str, Any]:
+    """Without what belongs to later stages, and with numbers for their names. 0 is left unset."""
+    stages = study.get("stages", [])
+    numbers = {stage["name"].casefold(): number for number, stage in enumerate(stages)}
+    found = {key: value for key, value in study.items() if key != "stages"}
+    for key in ("boundaries", "platens"):
+        found[key] = []
+        for each in study.get(key, []):
+            first, end = (
+                numbers.get((each.get(k) or "").casefold(), 0) for k in ("stage", "until")
+            )
+            if first < count:
+                found[key].append(each | {"stage": first, "until": end if end < count else 0})
+    # The simulation checks the paths.
+    for number, key in product(range(count), _STAGE_LOADS):
+        found[f"stage {number + 1} {key}"] = (stages[number][key] if stages else None) or None
+    return found
 
 
 def versions() -> dict[str, str]:
@@ -130,14 +158,13 @@ def _differences(name: str, saved: Any, present: Any, depth: int) -> Iterator[st
         return
     if name == "mesh":
         yield "the mesh differs"
-    elif name in ("boundaries", "cracks"):
+    elif name in _LISTS:
         if len(saved) != len(present):
             yield f"the number of {name} was {len(saved)} and is {len(present)}"
             return
-        kind = "boundary" if name == "boundaries" else "crack"
         for number, pair in enumerate(zip(saved, present, strict=True), 1):
-            yield from _differences(f"{kind} {number}", *pair, depth=1)
-    elif depth == 0 or (depth == 1 and name.startswith(("fracture", "boundary ", "crack "))):
+            yield from _differences(f"{_LISTS[name]} {number}", *pair, depth=1)
+    elif depth == 0 or (depth == 1 and name.startswith(("fracture", *_LISTS.values()))):
         for key in saved | present:
             pair = saved.get(key, _ABSENT), present.get(key)
             yield from _differences(f"{name} {key}".strip(), *pair, depth + 1)
