@@ -1,7 +1,7 @@
 """Every material, reference values, and seeded states to try them at."""
 
 import json
-from functools import cache
+from functools import cache, partial
 
 import firedrake as fd
 import numpy as np
@@ -23,7 +23,7 @@ REFERENCE = json.loads((DATA / "effective_energy.json").read_text())
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
 
-def fibre_reinforced(mu, lmbda, k, a):
+def fibre_reinforced(mu, lmbda, k, a, plane="strain"):
     mu, lmbda, k, a = (fd.Constant(value) for value in (mu, lmbda, k, a))
 
     def W(F):
@@ -31,7 +31,7 @@ def fibre_reinforced(mu, lmbda, k, a):
         matrix = mu / 2 * (ufl.inner(F, F) - F.ufl_shape[0] - 2 * ufl.ln(J))
         return matrix + lmbda / 2 * (J - 1) ** 2 + k / 4 * (ufl.dot(F * a, F * a) - 1) ** 2
 
-    return Hyperelastic(W)
+    return Hyperelastic(W, plane=plane)
 
 
 def isotropic_tensor(mu, lmbda, dim):
@@ -46,6 +46,7 @@ def fibre_tensor(a):
 
 
 A2, A3 = [0.8, 0.6], [2 / 3, 1 / 3, 2 / 3]
+
 # The finite-strain materials, each with the small-strain material that it tends to.
 FINITE = {
     "neo_hookean-2": lambda: (NeoHookean(mu=1, lmbda=2), {"mu": 1, "lmbda": 2}),
@@ -70,6 +71,28 @@ FINITE = {
     "fibres-2": lambda: (fibre_reinforced(1, 1, 0.8, A2), {"tensor": fibre_tensor(A2)}),
     "fibres-3": lambda: (fibre_reinforced(1, 1, 0.8, A3), {"tensor": fibre_tensor(A3)}),
 }
+
+
+def sheet_of(name):
+    """That material in plane stress, and the small-strain material that it tends to."""
+    solid, constants = FINITE[name]()
+    if isinstance(solid, Hyperelastic):
+        sheet = fibre_reinforced(1, 1, 0.8, A3, plane="stress")
+    else:
+        values = {key: float(getattr(solid, key)) for key in solid._parameters}
+        sheet = type(solid)(**values, plane="stress")
+    return sheet, constants | {"plane": "stress"}
+
+
+# Each sheet, and the material that it is made of. The fibres leave the plane, and so shear it.
+SHEETS = {
+    "neo_hookean_sheet-2": "neo_hookean-3",
+    "mooney_rivlin_sheet-2": "mooney_rivlin-3",
+    "p_energy_sheet-2": "p_energy-2",
+    "pq_energy_sheet-2": "pq_energy-3",
+    "fibres_sheet-2": "fibres-3",
+}
+FINITE |= {sheet: partial(sheet_of, solid) for sheet, solid in SHEETS.items()}
 SMALL = {
     "plane_strain-2": {"mu": 1, "lmbda": 2},
     "plane_stress-2": {"mu": 1, "lmbda": 2, "plane": "stress"},

@@ -70,6 +70,9 @@ class Body:
         "neo_hookean-2",
         "p_energy-2",
         "fibres-2",
+        "mooney_rivlin_sheet-2",
+        pytest.param("pq_energy_sheet-2", marks=verify),
+        pytest.param("fibres_sheet-2", marks=verify),
         pytest.param("tensor-2", marks=verify),
         pytest.param("plane_stress-2", marks=verify),
         pytest.param("mooney_rivlin-3", marks=verify),
@@ -153,7 +156,9 @@ def test_an_energy_without_a_minimum_is_an_error():
         material.respond(np.diag([2.5, 1.0]), [0, 1])
 
 
-@pytest.mark.parametrize("name", ["p_energy-2", "fibres-2"])
+@pytest.mark.parametrize(
+    "name", ["p_energy-2", "fibres-2", pytest.param("fibres_sheet-2", marks=verify)]
+)
 def test_only_the_subdomain_counts_and_all_ranks_fail_together(name):
     material = named(name)[0]
     plain = fd.UnitSquareMesh(4, 4)

@@ -1,6 +1,6 @@
 """The energy of damage that has no normal yet, against its definition."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,9 +11,9 @@ from scipy.optimize import minimize
 import firedrake_pf as pf
 from firedrake_pf.assembly.sampling import CellFields
 from firedrake_pf.materials import Material, no_tension_energy
-from firedrake_pf.materials.response import PointEnergy, Probe
+from firedrake_pf.materials.response import Probe, scratch_cells
 
-SLOW = ("pq_energy-3", "fibres-3", "mooney_rivlin-3")
+SLOW = ("pq_energy-3", "fibres-3", "mooney_rivlin-3", "p_energy_sheet-2", "fibres_sheet-2")
 NAMES = [
     pytest.param(name, marks=pytest.mark.verify if name in SLOW else ())
     for name in (*FINITE, *SMALL)
@@ -23,7 +23,8 @@ NAMES = [
 @cache
 def probe_of(name):
     material, dim = named(name)
-    return Probe(dim, material.energy, lambda F, n, mesh: no_tension_energy(material, F, mesh))
+    energy = partial(material.energy_in, cells=scratch_cells())
+    return Probe(dim, energy, lambda F, n, mesh: no_tension_energy(material, F, mesh))
 
 
 def respond(probe, F):
@@ -43,7 +44,7 @@ def states(dim, count, seed, rotated=True):
 @pytest.mark.parametrize("name", NAMES)
 def test_it_is_the_least_energy_over_all_openings(name):
     material, dim = named(name)
-    F, energy = states(dim, 10, 1, not material.small_strain), PointEnergy(material.energy, dim)
+    F, energy = states(dim, 10, 1, not material.small_strain), material.point_energy(dim)
     steps = 1e-6 * np.vstack([np.zeros(dim * dim), np.eye(dim * dim), -np.eye(dim * dim)])
 
     def after_opening(flat, F):

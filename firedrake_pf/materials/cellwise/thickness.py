@@ -5,15 +5,19 @@ the transverse shear, which fibres that leave the plane need if the faces are to
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import ufl
 
 from firedrake_pf.assembly.derived import Derivation
 from firedrake_pf.assembly.sampling import Array, CellFields, Expr, Sampler, components
+from firedrake_pf.core.parallel import global_any
+from firedrake_pf.core.tensors import dot
 
-from .newton import minimise
+from .newton import LEAST_STRETCH, minimise
 
+_NORMAL = np.array([0.0, 0.0, 1.0])
 _FAILURE = (
     "In plane stress, W must have a minimum over the thickness, as it does if it grows without "
     "bound when det F → 0 or |F| → ∞. No such minimum was found"
@@ -34,41 +38,55 @@ class RelaxedThickness:
         x, z = ufl.variable(self._centre), ufl.variable(self._column)
         solid = W(ufl.as_matrix([[x[0], x[1], z[0]], [x[2], x[3], z[1]], [0, 0, z[2]]]))
         stress, traction = ufl.diff(solid, x), ufl.diff(solid, z)
-        self._in_column = Sampler(cells, [solid, traction, ufl.diff(traction, z)])
-        self._in_plane = Sampler(
-            cells, [stress, ufl.diff(stress, x), traction, ufl.diff(traction, x)]
-        )
+        stiffness, coupling = ufl.diff(traction, z), ufl.diff(traction, x)
+        self._in_column = Sampler(cells, [solid, traction, stiffness])
+        self._in_thickness = Sampler(cells, [solid, traction[2], stiffness[2, 2]])
+
+        # What is left of the traction is the round-off of the bulk modulus, which this cancels.
+        response = coupling.T * ufl.inv(stiffness)
+        terms = solid, stress - response * traction, ufl.diff(stress, x) - response * coupling
+        self._at_minimum = Sampler(cells, [*terms, _would_shear(traction, stiffness)])
 
         self._terms = value, gradient, hessian = cells.field(), cells.field(4), cells.field(4, 4)
         change = components(F) - self._centre
         self.energy = value + ufl.dot(gradient + hessian * change / 2, change)
         Derivation(self._minimise, [self._centre, *self._terms], [F])
 
-    def _derivatives(self, column: Array) -> list[Array]:
+    def _by_column(self, column: Array) -> list[Array]:
         self._cells.write(self._column, column)
         return self._in_column()
 
+    def _by_thickness(self, thickness: Array) -> list[Array]:
+        self._cells.write(self._column, thickness * _NORMAL)
+        energy, slope, curvature = self._in_thickness()
+        return [energy, slope[:, None], curvature[:, None, None]]
+
     def _minimise(self) -> None:
+        """Find the thickness alone first, as that is fast and most materials need no more."""
         cells = self._cells
         centre, area = self._state()
         cells.write(self._centre, centre)
-        normal = np.tile([0.0, 0.0, 1.0], (len(area), 1))
-        with np.errstate(invalid="ignore", over="ignore"):
-            valid = np.isfinite(area) & (area > 0)
-            # Fixed guesses make the energy a function of F alone, as the outer iterations assume.
-            guesses = [normal, normal / np.where(valid, area, 1)[:, None]]
-            found = minimise(
-                cells, self._derivatives, guesses, normal, where=valid, failure=_FAILURE, skip=True
-            )
-            valid &= np.isfinite(found.energy)
+        # Round-off can give a singular F a positive area.
+        valid, ones = area > LEAST_STRETCH * dot(centre, centre), np.ones((len(area), 1))
+        search = partial(minimise, cells, skip=True, failure=_FAILURE)
+        # Fixed guesses make the energy a function of F alone, as the outer iterations assume.
+        guesses = [1 / np.where(valid, area, 1)[:, None], ones]
+        found = search(self._by_thickness, guesses, ones, where=valid)
+        valid &= np.isfinite(found.energy)
+        cells.write(self._column, column := found.z * _NORMAL)
+        *terms, shears = self._at_minimum()
+        if global_any(cells.comm, sheared := valid & (shears > 0)):
+            found = search(self._by_column, [column], ones * _NORMAL, where=sheared)
             cells.write(self._column, found.z)
-            stress, moduli, traction, coupling = self._in_plane()
-            stiffness = np.where(valid[:, None, None], found.hessian, np.eye(3))
-            cells.require(np.linalg.slogdet(stiffness)[0] != 0, _FAILURE)
-            response = np.linalg.solve(stiffness, coupling).swapaxes(1, 2)
-            # The traction that is left is the round-off of the bulk modulus, which this cancels.
-            stress -= np.einsum("cij,cj->ci", response, traction)
-            terms = found.energy, stress, moduli - response @ coupling
+            *terms, _ = self._at_minimum()
         for field, values in zip(self._terms, terms, strict=True):
             values[~valid] = np.nan
             cells.write(field, values)
+
+
+def _would_shear(traction: Expr, stiffness: Expr) -> Expr:
+    """1 unless no transverse shear is a minimum too, as its traction is zero and it is stable."""
+    is_free = ufl.eq(traction[0] ** 2 + traction[1] ** 2, 0)
+    minor = stiffness[0, 0] * stiffness[1, 1] - stiffness[0, 1] ** 2
+    is_stable = ufl.And(ufl.gt(stiffness[0, 0], 0), ufl.gt(minor, 0))
+    return ufl.conditional(ufl.And(is_free, is_stable), 0.0, 1.0)
