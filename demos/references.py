@@ -14,6 +14,11 @@ def compact_tension(share: Number, width: float) -> Number:
     return (2 + share) * shape / ((1 - share) ** 1.5 * np.sqrt(width))
 
 
+def compact_tension_compliance(share: Number) -> Number:
+    """ASTM E399's opening of the front face, times E′, for a force of 1 per thickness."""
+    return 19.75 / (1 - share) ** 2 * np.polyval([1.842, -2.919, 1.385, 0.192, 0.5], share)
+
+
 def bend(share: Number, width: float) -> Number:
     """The same for three-point bending over a span of 4 W."""
     shape = 1.99 - share * (1 - share) * polyval(share, [2.15, -3.93, 2.7])

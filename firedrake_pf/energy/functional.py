@@ -71,7 +71,7 @@ class Energy:
         self.elastic, self.surface = domain.integral(self.elastic_density), surface.form
         outside = _sum(term.form for term in external)
         self.total = self.elastic + self.surface + outside
-        self.elastic_value, self.surface_value = Number(self.elastic), Number(self.surface)
+        self.elastic_value, self.surface_value = Number(self.elastic), surface.value
         self._outside_value = Assembler(outside).number if external else lambda: 0.0
         self.applied = NodalForces(-outside, self.state.u) if tools else self.loads
         self.bulk = _sum(term.form for term in self.terms if isinstance(term, BulkTerm))

@@ -18,6 +18,8 @@ from firedrake_pf.energy.functional import Energy
 _RESIDUAL_SHARE = 1 / 4
 # A crack counts as closed once this share of its cells is, as single cells close by chance.
 _CLOSED_SHARE = 0.1
+# Without a strength, material is past its peak stress once g is below this.
+_SOFTENED = 9 / 16
 
 
 class Measures:
@@ -49,6 +51,11 @@ class Measures:
             return False
         closed = self._cell_fields["open"].array()[far] < 0.5
         return global_sum(state.comm, closed) > _CLOSED_SHARE * global_sum(state.comm, len(far))
+
+    def is_torn_by_hoop(self) -> bool:
+        """Whether a body of revolution is softened where its greatest stretch is the hoop's."""
+        state = self.state
+        return state.cells.radius is not None and global_any(state.comm, self._hooped.array() > 0)
 
     def fields(self) -> dict[str, Any]:
         state = self.state
@@ -82,6 +89,18 @@ class Measures:
         if domain.dim == 2 and not any(part.material.is_in_plane_strain() for part in domain.parts):
             return lambda: 0.0
         return domain.cell_means(self.energy.lateral_stress).array
+
+    @cached_property
+    def _hooped(self) -> Assembler:
+        def hooped(part: Any) -> Any:
+            e = part.kinematics.strain(part.F - ufl.Identity(3))
+            radius = ufl.sqrt((e[0, 0] - e[1, 1]) ** 2 / 4 + e[0, 1] ** 2)
+            in_plane = ufl.max_value((e[0, 0] + e[1, 1]) / 2 + radius, 0)
+            # A crack's own flanks are soft too, but they do not gain damage.
+            grown = ufl.And(part.g < _SOFTENED, ufl.eq(self.state.profile + self.state.is_cut, 0))
+            return ufl.conditional(ufl.And(grown, e[2, 2] > in_plane), 1.0, 0.0)
+
+        return self.energy.domain.cell_means(hooped)
 
     @cached_property
     def _residual_energy(self) -> Assembler:

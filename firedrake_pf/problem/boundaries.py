@@ -29,8 +29,8 @@ class Boundary:
     `no_damage` keeps the material within that distance intact.
 
     A `rigid` boundary moves as one body. Its centre has the given displacement; its other
-    components and its rotation are free. With `symmetry`, a flat boundary at any angle slides in
-    its own plane.
+    components and its rotation are free, but if it is `guided` it cannot turn. With `symmetry`, a
+    flat boundary at any angle slides in its own plane.
 
     It is absent before its `stage`, by default the first. It follows that stage's load, and then
     stays as it ended, `until` a later one lets it go. Its displacement counts from where it is when
@@ -58,6 +58,7 @@ class Boundary:
     constant_force: Components | None = None
     rigid: bool = False
     symmetry: bool = False
+    guided: bool = False
     stage: str | None = None
     until: str | None = None
 
@@ -77,7 +78,7 @@ class Boundary:
             object.__setattr__(self, key, number_or_formula(f"{where} {key}", getattr(self, key)))
         if self.no_damage is not None:
             non_negative(f"{where} no_damage", self.no_damage)
-        for key in ("rigid", "symmetry"):
+        for key in ("rigid", "symmetry", "guided"):
             if not isinstance(flag := getattr(self, key), bool):
                 raise InputError(f"{where} {key} must be true or false, not {flag!r}.")
         if self.on is None and self.box is None and self.needs_area:
@@ -87,6 +88,8 @@ class Boundary:
             )
         if self.rigid and self.affine is not None:
             raise InputError(f"{where} cannot be rigid and affine: remove one.")
+        if self.guided and not self.rigid:
+            raise InputError(f"{where}: only a rigid boundary can be guided. Add rigid = true.")
         if self.rigid and self.symmetry:
             raise InputError(f"{where} cannot be rigid and a plane of symmetry: remove one.")
         acts = self.has_forces or self.held_axes(3) or self.needs_area

@@ -100,6 +100,13 @@ class Loader:
         reach = _FAR * max(abs(start), self.least_load / _PROBE_STRAIN)
         return min(max(load, start - reach), start + reach)
 
+    def in_contact(self, change: float) -> float:
+        """Limit a change in the load, as a platen that lifts off leaves no response to follow."""
+        if not self._energy.platens:
+            return change
+        load = self._start_load
+        return float(np.clip(change, *sorted([load / _LARGEST_FACTOR - load, load])))
+
     def restore(self, load: float) -> None:
         self.aim.load = load
         self._displacement.hold(self._supports.apply(load, 1.0))
@@ -175,10 +182,10 @@ class Control:
                 break
             if not slope:
                 break
-            change = (aim.target - value) / slope
-            loader.move_to(load + change)
-            if abs(change) <= _LINEAR_RANGE * aim.scale:
-                return balanced and abs(change) <= self._tolerance * aim.scale
+            wanted = (aim.target - value) / slope
+            loader.move_to(load + loader.in_contact(wanted))
+            if abs(wanted) <= _LINEAR_RANGE * aim.scale:
+                return balanced and abs(wanted) <= self._tolerance * aim.scale
         raise ConvergenceError("no load was found that gives the control its value")
 
     def damage(self) -> bool:

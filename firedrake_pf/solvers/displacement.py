@@ -292,7 +292,12 @@ class DisplacementSolver:
                 self._trouble, slope = _SLID_OFF, 0
         while slope > 0 and length > _SHORTEST_STEP * longest:
             reached = self._energy_at(x.array_r - length * step.array_r)
-            if reached <= start - _SUFFICIENT_DECREASE * length * slope + noise:
+            lower = reached <= start - _SUFFICIENT_DECREASE * length * slope + noise
+            if lower and self.energy.platens and length * slope < noise:
+                # Round-off hides the energy, and contacts could come and go for ever.
+                self._balance_at(self.position(), residual := self._residual.duplicate())
+                lower = residual.dot(step) / self.tangent.scale >= -slope / 2
+            if lower:
                 self.tangent.adapt(length / longest)
                 step.scale(length)
                 return length < 1

@@ -123,7 +123,8 @@ class Body:
 
     def has_broken_loose(self) -> bool:
         """Only η holds a body that has broken under applied forces: that is no equilibrium."""
-        return bool(self.energy.applied) and self.measures.hangs_by_residual_stiffness(
+        pushed = self.energy.loads or any(platen.floating for platen in self.energy.platens)
+        return bool(pushed) and self.measures.hangs_by_residual_stiffness(
             self.solver.displacement.forces.array(), self.supports.constraints.where
         )
 

@@ -23,7 +23,7 @@ class Cautions:
             settings.tolerance,
             tie_options(comm, settings.petsc_options),
         )
-        self._slid = self._crushed = self._tied = False
+        self._slid = self._crushed = self._tied = self._hooped = False
         self._unresolved: dict[str, float] = {}
 
     def review(self, body: Body, before: Values, load: float, energy_scale: float) -> None:
@@ -44,6 +44,13 @@ class Cautions:
                 f"at load {load:g} some material has passed its strength in compression. It is "
                 "damaged and may split, but it goes on bearing pressure, as crushing is not "
                 "modelled. If that zone carries the load, later forces are too high.",
+            )
+        if not self._hooped and body.measures.is_torn_by_hoop():
+            self._hooped = True
+            warn(
+                comm,
+                f"at load {load:g} tension round the axis damages the body. That makes radial "
+                "cracks, which an axisymmetric model can only smear out. Use a 3D sector.",
             )
         for cause, energy in body.solver.unresolved().items():
             if energy > max(

@@ -166,6 +166,12 @@ class Constraints:
             own = list(stages.values())
             held = comm.allreduce(np.sum([each.held for each in own], axis=(0, 1)))
             part = RigidPart(first.place, np.flatnonzero(held).tolist(), self._cells, small_strain)
+            if first.boundary.guided:
+                part.held[self._cells.dim :] = True
+            if any(each.boundary.guided and not first.boundary.guided for each in own):
+                raise InputError(
+                    f"the rigid boundary {first.place.label!r} can be guided only from its start."
+                )
             self._join(part, first.stage, [each for each in acting if each not in own])
             parts[part], self.where[part.nodes] = first.stage, True
             left = [each for each in left if each not in own]
@@ -212,7 +218,9 @@ class Constraints:
         everywhere, rigid, comm = rigid_modes(self._cells), self.unknowns.parts, self._cells.comm
         centres = [part.mean(everywhere.swapaxes(0, 1))[:, part.held_axes] for part in rigid]
         across = [everywhere[:, plane.nodes] @ plane.normal for plane in self._planes]
-        modes = np.hstack([everywhere[:, self._pinned | hooped(self._cells)], *centres, *across])
+        turns = [part.turning(everywhere) for part in rigid if part.held[self._cells.dim :].all()]
+        held = everywhere[:, self._pinned | hooped(self._cells)]
+        modes = np.hstack([held, *centres, *turns, *across])
         strengths, mixes = np.linalg.eigh(comm.allreduce(modes @ modes.T))
         free = mixes[:, strengths <= 1e-12 * max(strengths.max(), 1)]
         if free.size:

@@ -48,6 +48,12 @@ class RigidPart:
         """Return the mean of nodal values over the part's area. Collective."""
         return self._comm.allreduce(np.tensordot(self._weights, nodal[self.nodes], 1))
 
+    def turning(self, motions: NDArray) -> NDArray:
+        """For each of some small motions of the body, the part's moments of it. Collective."""
+        arms = self._weights[:, None] * self._arms / self._radius
+        moments = self._comm.allreduce(np.einsum("mpi,pj->mij", motions[:, self.nodes], arms))
+        return moments.reshape(len(motions), -1)
+
     def restrain(self, components: NDArray) -> bool:
         """Keep these nodal components at zero. Return False unless holding entries of q does so."""
         rows = self.derivative(np.zeros(len(self.held)))[components[self.nodes]]

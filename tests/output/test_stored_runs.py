@@ -72,7 +72,7 @@ def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
     for end in (4 * PULL / 3, 5 * PULL / 3):
         resumed = list(record(plate(0, end), tmp_path, resume=True))
     keys = dict(zip(("orientation", "mesh_correction"), model, strict=True))
-    unbroken = list(plate(0, end, **keys).steps())
+    unbroken = list(plate(0, end, clamp_correction=version >= 5, **keys).steps())
     assert resumed[-1].surface_energy == pytest.approx(unbroken[-1].surface_energy, rel=1e-3)
     assert resumed[-1].elastic_energy == pytest.approx(unbroken[-1].elastic_energy, rel=1e-2)
 
@@ -83,7 +83,8 @@ def test_a_stored_run_keeps_its_strength_and_its_slip(tmp_path):
     resumed = list(record(plate(*CLOSED, 0, **REAL), tmp_path, resume=True))
     # So slight a slip follows each inexact solve, so these are solved as the stored steps were.
     as_stored = {"u_pc_factor_mat_solver_type": "petsc"}
-    unbroken = list(plate(*CLOSED, 0, options=as_stored, **REAL).steps())[-len(resumed) :]
+    as_begun = plate(*CLOSED, 0, options=as_stored, clamp_correction=False, **REAL)
+    unbroken = list(as_begun.steps())[-len(resumed) :]
     assert unbroken[0].friction_work > 0
     for name in ("elastic_energy", "surface_energy", "friction_work"):
         assert getattr(resumed[0], name) == pytest.approx(getattr(unbroken[0], name), rel=5e-3)

@@ -116,9 +116,16 @@ def disc(
     axisymmetric: bool = False,
     **contents: Unpack[_Keywords],
 ) -> Any:
-    """Like `rectangle`, with its keywords. Its boundary is rim."""
+    """Like `rectangle`, with its keywords. Its boundary is rim.
+
+    An axisymmetric one is cut off at the axis, so that one centred there makes a sphere.
+    """
     middle, radius = finite_array("disc center", center, 1), positive("disc radius", radius)
     around = _corners("disc", middle - radius, middle + radius, 2)
+    if axisymmetric is True and -2 * radius < (left := around[0, 0]) < 0:
+        low, high = around[:, 1] + [-radius, radius]
+        beyond = [(left - radius, low), (0, low), (0, high), (left - radius, high)]
+        contents["holes"] = [*contents.get("holes", ()), Hole(polygon=beyond, name="axis")]
     shape = Shape(
         "disc", around, ["rim"], round_figure(middle, radius, 2 if extrude is None else 3)
     )

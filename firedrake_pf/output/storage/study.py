@@ -30,7 +30,7 @@ _ABSENT = "unset"
 _LISTS = {"boundaries": "boundary", "cracks": "crack", "platens": "platen"}
 _STAGE_LOADS = ("body_force", "constant_body_force", "crack_pressure", "constant_crack_pressure")
 # The model of a run whose record does not name these keys.
-_UNRECORDED = {"orientation": "energy", "mesh_correction": False}
+_UNRECORDED = {"orientation": "energy", "mesh_correction": False, "clamp_correction": False}
 # Formulas are sampled at these loads, which suit any units. They are part of the stored digests.
 _SAMPLE_LOADS = (0.0, 3.7e-5, -3.7e-3, 0.37, 37.0)
 
