@@ -12,12 +12,18 @@ from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.assembly.sampling import CellFields
 from firedrake_pf.core.parallel import global_min
 from firedrake_pf.core.topology import space_of
-from firedrake_pf.fields.operators import corrected_gradient, mean_product
+from firedrake_pf.fields.operators import (
+    corrected_gradient,
+    layer_widths,
+    mean_product,
+    square_at_corners,
+)
 from firedrake_pf.fields.regions import Region
 from firedrake_pf.fields.state import TORN, State
 from firedrake_pf.materials import CrackEnergy, Expr, crack_energy, no_tension_energy
 from firedrake_pf.model.crack_laws import CrackField, law_of
 from firedrake_pf.model.kinematics import Kinematics
+from firedrake_pf.model.softening_laws import COEFFICIENTS, WIDTHS
 from firedrake_pf.problem.fracture import Fracture
 
 from .chain_rule import ChainRule
@@ -45,7 +51,7 @@ class Domain:
         self.dim, self.clamps, self.fracture = state.cells.material_dim, clamps, fracture
         grad = ufl.grad
         if fracture.resolved().mesh_correction:
-            grad = corrected_gradient(state.cells, fracture.length, self.law.layer)
+            grad = corrected_gradient(state.cells, fracture.length, self.law)
         self.d = CrackField(
             s=ufl.variable(state.s),
             n=kinematics.vector(state.cell_n),
@@ -56,7 +62,9 @@ class Domain:
             is_torn=ufl.eq(state.is_cut, TORN),
             grad=grad,
             square=lambda f: mean_product(f, f, state.mesh),
+            square_at_corners=lambda f: square_at_corners(f, state.mesh),
             kept={name: state.keep(name) for name in self.law.keeps},
+            softening=self._softening(),
         )
         self.parts = [Part(self, region, fracture, mixed) for region in regions]
         self.modulus = max(region.material.shear_modulus(self.dim) for region in regions)
@@ -96,6 +104,22 @@ class Domain:
                 given = np.broadcast_to(part.properties[key].dat.data_ro, values.shape)
                 values[part.cells.rows] = given[part.cells.rows]
         return values
+
+    def layer_widths(self) -> NDArray:
+        """The width over ε of a broken layer in each cell, as far as the mesh is corrected."""
+        fracture, cells = self.fracture, self.state.cells
+        if not fracture.resolved().mesh_correction:
+            return np.zeros(len(cells.nodes))
+        return layer_widths(cells, fracture.length, self.law)[0].mean(1) / fracture.length
+
+    def _softening(self) -> list[Expr]:
+        """Each cell's coefficients of g. Like the mesh correction, they follow from its width."""
+        if not self.fracture.softening:
+            return []
+        columns, widths = np.transpose(COEFFICIENTS[self.fracture.softening]), self.layer_widths()
+        field = fd.Function(space_of(self.state.mesh, (len(columns),), per_cell=True))
+        field.dat.data_wo[:] = np.column_stack([np.interp(widths, WIDTHS, c) for c in columns])
+        return list(field)
 
 
 class Part:

@@ -14,6 +14,7 @@ from firedrake_pf.core.checks import rounded_down
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
 from firedrake_pf.materials.uniaxial import energies_at
+from firedrake_pf.model.softening_laws import LEAST_SLOPES
 
 from .domain import Part
 from .functional import Energy
@@ -29,6 +30,8 @@ _TIE_BREAK = 4e-3
 _STRONGER = 1.02
 # Where the strength is a field, its energy is interpolated between this many values.
 _SAMPLES = 5
+# Stored runs of Lorentz's law may have an M as low as this, and must resume.
+_RELEASED_SLOPE = 2.0
 
 
 class Strength:
@@ -51,13 +54,11 @@ class Strength:
                 "and check their order."
             )
         W, self._drive = np.sum([self._uniaxial(part) for part in domain.parts], axis=0)
-        # Up to this length M is at least 2. With less, a crack is wider than its process zone.
-        largest = global_min(energy.state.comm, energy.law.resistance * Gc / (2 * W))
-        if length > largest * (1 + 1e-5):
-            raise InputError(
-                f"length {length:g} is too large for this tensile_strength and Gc. The largest "
-                f"that works is {rounded_down(largest):g}."
-            )
+        # At this length M is 1, and M is inversely proportional to the length.
+        self._unit_length = global_min(energy.state.comm, energy.law.resistance * Gc / W)
+        self._length, softening = length, domain.fracture.softening
+        self._least_slope = LEAST_SLOPES[softening or "lorentz"]
+        self._require_slope(self._least_slope if softening else _RELEASED_SLOPE)
         self._resistance = energy.law.resistance * Gc / length
         corners, centroids = self._state.cells.bounds(), self._state.cells.centroids
         away = np.linalg.norm(centroids - corners.mean(0), axis=1) / np.linalg.norm(
@@ -66,6 +67,10 @@ class Strength:
         self._tie_break = 1 + 2 * _TIE_BREAK * away
         self.nominal = self._resistance / self._drive
         self._m.dat.data_wo[:] = self.nominal
+
+    def require_length_for_new_run(self) -> None:
+        """Refuse a length that only a stored run may still have."""
+        self._require_slope(self._least_slope)
 
     def follow_stress(self) -> None:
         """Put the onset of each intact cell on the strength surface, along its present stress."""
@@ -110,6 +115,15 @@ class Strength:
         """How far the curvature in s of the energy's density is below zero."""
         s = self._energy.domain.d.s
         return ufl.max_value(-ufl.diff(ufl.diff(self._energy.potential(part), s), s), 0)
+
+    def _require_slope(self, least: float) -> None:
+        """Unless g is convex, s jumps as it starts, and a crack is wider than its process zone."""
+        if self._length > self._unit_length / least * (1 + 1e-5):
+            largest = rounded_down(self._unit_length / self._least_slope)
+            raise InputError(
+                f"length {self._length:g} is too large for this tensile_strength, Gc and "
+                f"softening. The largest that works is {largest:g}."
+            )
 
     def _drive_in(self, part: Part) -> Any:
         """The energy that a fall in g releases."""
@@ -177,6 +191,6 @@ class Strength:
     def _equivalent_damage(self) -> Assembler:
         def equivalent(part: Part) -> Any:
             diffuse = ufl.min_value(2 * self._drive_in(part) * part.length / part.Gc, 1 / 4)
-            return ufl.max_value(diffuse, 1 - ufl.sqrt(part.g))
+            return ufl.max_value(diffuse, 1 - ufl.sqrt(abs(part.g)))
 
         return self._energy.domain.cell_means(equivalent)

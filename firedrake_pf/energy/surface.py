@@ -3,23 +3,44 @@
 from functools import cached_property
 from typing import Any
 
+from firedrake_pf.assembly.forms import Assembler, Number
 from firedrake_pf.materials import Expr
 
 from .basic_terms import BulkTerm
-from .domain import Part
+from .clamps import MissingFlanks
+from .domain import Domain, Part
 
 
 class SurfaceEnergy(BulkTerm):
+    """at_clamps: what cracks along clamps cost beyond the `form`, if the model has that."""
+
+    def __init__(self, domain: Domain) -> None:
+        super().__init__(domain)
+        corrected = domain.clamps and domain.fracture.resolved().clamp_correction
+        self.at_clamps = MissingFlanks(domain) if corrected else None
+        self._value = Number(self.form)
+
     def density(self, part: Part) -> Expr:
         """Gc times the crack's density."""
         return part.Gc * part.crack
 
+    def value(self) -> float:
+        return self._value() + (self.at_clamps.energy() if self.at_clamps else 0.0)
+
+    def whole_size(self) -> float:
+        """The cracks' length or area."""
+        return self._size.number() + (self.at_clamps.size() if self.at_clamps else 0.0)
+
     @cached_property
     def size(self) -> Any:
-        """The form of the cracks' length or area."""
+        """The form of that, less what `at_clamps` adds."""
         return self.domain.integral(lambda part: part.crack)
 
     @property
     def is_quadratic(self) -> bool:
-        """Whether it and the elastic energy are quadratic in s."""
+        """Whether its form and the elastic energy are quadratic in s."""
         return self.domain.law.is_quadratic
+
+    @cached_property
+    def _size(self) -> Assembler:
+        return Assembler(self.size)

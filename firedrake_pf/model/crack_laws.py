@@ -3,8 +3,9 @@
 The crack vector is d = s n. `law_of` is the only place that asks which law a problem has.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import comb
 from typing import Protocol
 
 import ufl
@@ -16,6 +17,8 @@ from .kinematics import Kinematics
 
 # A cell whose mean damage is this near to 1 has only broken nodes.
 _NOTHING_LEFT = 1e-9
+# The root of (1 − s)² is rounded off over this range, so that g is smooth at s = 1.
+_ROUNDING = 2e-3
 
 
 class Solid(Protocol):
@@ -40,7 +43,9 @@ class CrackField:
     profile: sₚ, the damage that the cracks alone would cause.
     is_cut, is_torn: conditions that hold where a crack passes, and where a second one crosses it.
     grad, square: ∇f and f², as the discretisation evaluates them.
+    square_at_corners: the mean of f² over a cell's corners.
     kept: the fields that the law `keeps`.
+    softening: each cell's coefficients of `compliance`, if the law has them.
     """
 
     s: Expr
@@ -52,7 +57,9 @@ class CrackField:
     is_torn: Expr
     grad: Callable[[Expr], Expr] = ufl.grad
     square: Callable[[Expr], Expr] = lambda f: f**2
+    square_at_corners: Callable[[Expr], Expr] = lambda f: f**2
     kept: Mapping[str, Expr] = field(default_factory=dict)
+    softening: Sequence[Expr] = ()
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,11 @@ class CrackLaw:
 
     # In units of 1/ε: the crack's density in broken cells, and its slope in s in intact ones.
     layer, resistance = 1 / 2, 0.0
+    # The mesh correction also takes `chords` times the square of a broken layer's width over ε.
+    # That width is at least `jagged` times the cells'.
+    chords, jagged = 0.0, 1.0
+    # A flank that falls from s to zero costs Gc/2 times s to this power.
+    flank_power = 2.0
     # Whether the energy is quadratic in s.
     is_quadratic = True
     # The names of the fields that it stores in each cell.
@@ -104,6 +116,8 @@ class CrackLaw:
     cuts_heal = damage_heals = True
     # The other laws keep the refinement, and in 3D the extrapolation, of their first release.
     grades_mesh = newton_in_3d = False
+    # No node is broken below this s, whatever the threshold.
+    least_broken = 0.0
 
     def degradation(self, s: Expr, d: CrackField) -> Expr:
         """g = (1 − s)²."""
@@ -199,6 +213,7 @@ class CohesiveLaw(StressRule):
     """
 
     layer = resistance = 3 / 8
+    flank_power = 3 / 2
     is_quadratic = damage_heals = False
     # Checkpoints hold those two fields under these names.
     keeps = ("steepness", "crush")
@@ -218,7 +233,44 @@ class CohesiveLaw(StressRule):
         return 1 - d.kept["crush"]
 
 
+class GivenSoftening(CohesiveLaw):
+    """The same, with the g that makes a crack follow a given law of traction and opening.
+
+    The end of such a law shows each percent of Gc that the mesh adds, so it corrects for more.
+    """
+
+    # Linear cells make the two parabolic flanks cost b²/32 more.
+    chords = 1 / 32
+    # On a lattice of triangles, the cheapest straight crack needs 0.95 and the average one 1.2.
+    # With this value between them, a running crack costs Gc.
+    jagged = 1.1
+    # Breaking a node sooner would cut off the law's tail. Here under 1% of Gc is left.
+    least_broken = 0.995
+
+    def degradation(self, s: Expr, d: CrackField) -> Expr:
+        """g = 1/(1 + M φ)."""
+        above, below = compliance(s, d.square_at_corners(1 - s), d.softening)
+        return below / (below + self.initial_slope(d) * above)
+
+
+def compliance(s: Expr, square: Expr, coefficients: Sequence[Expr]) -> tuple[Expr, Expr]:
+    """The numerator and denominator of φ = s P(s) / (r² + δ s r).
+
+    square: r², the mean of (1 − s)² over a cell's corners. With the mean of 1 − s for r, the outer
+        nodes of a jagged crack would break long after the inner ones, and bridge it until then.
+    coefficients: δ, and those of the polynomial P in Bernstein's form, after P(0) = 1.
+    """
+    delta, *others = coefficients
+    degree = len(others)
+    P = (1 - s) ** degree
+    for power, weight in enumerate(others, start=1):
+        P = P + comb(degree, power) * weight * s**power * (1 - s) ** (degree - power)
+    return s * P, square + delta * s * square / ((square + _ROUNDING**2) ** 0.5 + _ROUNDING)
+
+
 def law_of(fracture: Fracture) -> CrackLaw:
+    if fracture.softening:
+        return GivenSoftening()
     if fracture.by_stress:
         return CohesiveLaw() if fracture.cohesive else StressRule()
     return EnergyRule() if fracture.by_energy else CrackLaw()

@@ -14,6 +14,7 @@ Field = float | Callable[..., Any]
 Property = Field | Mapping[str | int, Field]
 # The keys that may differ from place to place.
 PROPERTIES = ("Gc", "tensile_strength", "compressive_strength", "friction")
+SOFTENINGS = ("lorentz", "linear", "exponential", "cornelissen")
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,14 @@ class Fracture:
         softens as a cohesive crack. Like the next two, it is given as Gc is.
     compressive_strength: with it, the strength is the Drucker–Prager surface through both.
     friction: Coulomb's coefficient on closed cracks.
+    softening: with a strength, how the traction falls as a crack opens: "lorentz", which is the
+        default and is kept as None, "linear", "exponential" or "cornelissen".
+    clamp_correction: make a crack along a clamp cost all of Gc, rather than half.
 
     Left unset, `orientation` and `mesh_correction` are "stress" and true, except where the paper's
     model is asked for: with a plain, frozen or comparison model they are "energy" and false.
-    `non_negative` restricts the energy's choice of n, so it implies "energy".
+    `non_negative` restricts the energy's choice of n, so it implies "energy". `clamp_correction`
+    is true where the stress rule grows cuts.
     """
 
     Gc: Property
@@ -63,6 +68,8 @@ class Fracture:
     tensile_strength: Property | None = None
     compressive_strength: Property | None = None
     friction: Property = 0.0
+    softening: str | None = None
+    clamp_correction: bool | None = None
 
     def __post_init__(self) -> None:
         for key in PROPERTIES:
@@ -86,10 +93,9 @@ class Fracture:
         if self.orientation is not None:
             rule = choice("orientation", self.orientation, ("stress", "energy"))
             object.__setattr__(self, "orientation", rule)
-        if not isinstance(self.mesh_correction, bool | None):
-            raise InputError(
-                f"mesh_correction must be true or false, not {self.mesh_correction!r}."
-            )
+        for key in ("mesh_correction", "clamp_correction"):
+            if not isinstance(getattr(self, key), bool | None):
+                raise InputError(f"{key} must be true or false, not {getattr(self, key)!r}.")
         if self.non_negative and self.orientation == "stress":
             raise InputError(
                 'non_negative cannot be combined with orientation = "stress", under which no '
@@ -98,6 +104,12 @@ class Fracture:
         self._check_real_materials()
 
     def _check_real_materials(self) -> None:
+        if self.softening is not None:
+            law = choice("softening", self.softening, SOFTENINGS)
+            if not self.cohesive:
+                raise InputError("softening needs a tensile_strength too: add it.")
+            # The default has one spelling, so that naming it does not make another study.
+            object.__setattr__(self, "softening", None if law == "lorentz" else law)
         if self.compressive_strength is not None and not self.cohesive:
             raise InputError("compressive_strength needs a tensile_strength too: add it.")
         if self.cohesive and not self.by_stress:
@@ -117,9 +129,14 @@ class Fracture:
         return self.orientation or default
 
     def resolved(self) -> "Fracture":
-        """The same model, with `orientation` and `mesh_correction` spelt out."""
+        """The same model, with `orientation` and the two corrections spelt out."""
         correction = self.grows_cuts if self.mesh_correction is None else self.mesh_correction
-        return replace(self, orientation=self._rule, mesh_correction=correction)
+        at_clamps = self.clamp_correction
+        if at_clamps is None:
+            at_clamps = self.grows_cuts and self.by_stress
+        return replace(
+            self, orientation=self._rule, mesh_correction=correction, clamp_correction=at_clamps
+        )
 
     @property
     def cohesive(self) -> bool:

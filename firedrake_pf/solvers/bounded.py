@@ -14,6 +14,7 @@ from firedrake_pf.core.parallel import global_any, global_max, global_min
 from firedrake_pf.energy.functional import Energy
 from firedrake_pf.problem.settings import Settings, inner_tolerance
 
+from .kinks import Kinks
 from .options import Options, chosen_value, reason_name
 
 _BOUNDED_SOLVERS = ("vinewtonrsls", "vinewtonssls")
@@ -36,6 +37,8 @@ _SEMISMOOTH = {"snes_linesearch_type": "bt", "ksp_type": "preonly", "pc_type": "
 class BoundedSolver:
     """Minimises `functional`, expanded to second order in s, with `extra` added to its Hessian.
 
+    The flanks that cracks lack at clamps, which no form holds, are added to it.
+
     exact: solve to round-off, rather than to what an alternation needs.
     """
 
@@ -43,7 +46,7 @@ class BoundedSolver:
         self, energy: Energy, functional: Any, extra: Any, settings: Settings, exact: bool
     ) -> None:
         self.state = state = energy.state
-        space = state.s.function_space()
+        space, self._at_clamps = state.s.function_space(), energy.cracks.at_clamps
         gradient = ufl.derivative(functional, state.s, fd.TestFunction(space))
         self._gradient = Assembler(gradient)
         self._hessian = Assembler(
@@ -95,6 +98,19 @@ class BoundedSolver:
         self._hessian.matrix(self._scale)
         self._matrix.mult(self._x, self._offset)
         self._offset.array[:] = self._scale * self._gradient.array() - self._offset.array_r
+        at_clamps = self._at_clamps
+        if not (at_clamps and at_clamps.act_at(start)):
+            solution, settled = self._minimise(start, low, high)
+            if not (at_clamps and at_clamps.act_at(solution)):
+                return solution, settled
+        kinks = Kinks(at_clamps, self._matrix, self._offset, self._scale)
+        return kinks.minimise(self._minimise, start, (low, high), self._tolerance)
+
+    def last_hessian(self) -> tuple[Any, float]:
+        """Return the last solve's Hessian, which the caller may overwrite, and its scale factor."""
+        return self._matrix, self._scale
+
+    def _minimise(self, start: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, bool]:
         self._x.array[:], self._low.array[:], self._high.array[:] = start, low, high
         self.snes.setVariableBounds(self._low, self._high)
         with self.options.active():
@@ -107,10 +123,6 @@ class BoundedSolver:
         if not settled and not global_any(self.state.comm, np.abs(solution - start) > 0):
             raise ConvergenceError("the -d_ options stop the damage's solver short of its minimum")
         return solution, settled
-
-    def last_hessian(self) -> tuple[Any, float]:
-        """Return the last solve's Hessian, which the caller may overwrite, and its scale factor."""
-        return self._matrix, self._scale
 
     def _error(self, low: NDArray, high: NDArray) -> float:
         """Estimate the error in s as the residual over the Hessian's row sum. That sum omits the

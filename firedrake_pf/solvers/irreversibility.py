@@ -23,7 +23,7 @@ def raise_bounds(state: State, fracture: Fracture, balanced: bool = False) -> No
     if fracture.frozen or fracture.irreversibility == "monotone":
         low[:] = s
         return
-    broken, law = s >= fracture.threshold, law_of(fracture)
+    broken, law = s >= _breaking(fracture), law_of(fracture)
     if not law.cuts_heal:
         in_cuts = state.nodes_of_cuts()
         if balanced:
@@ -39,7 +39,7 @@ def break_cut_nodes(state: State, fracture: Fracture) -> bool:
     if law_of(fracture).cuts_heal or fracture.irreversibility == "monotone":
         return False
     s, low = state.s.dat, state.s_low.dat
-    new = (s.data_ro >= fracture.threshold) & (low.data_ro < 1) & state.nodes_of_cuts()
+    new = (s.data_ro >= _breaking(fracture)) & (low.data_ro < 1) & state.nodes_of_cuts()
     if broke := global_any(state.comm, new):
         s.data[new] = low.data[new] = 1
     return broke
@@ -58,3 +58,8 @@ def held_normals(state: State, fracture: Fracture) -> NDArray:
     """Flag the broken nodes and those of cut cells, whose normals the energy cannot determine."""
     held = state.s_low.dat.data_ro >= fracture.threshold
     return held | state.nodes_of_cuts() if fracture.grows_cuts else held
+
+
+def _breaking(fracture: Fracture) -> float:
+    """The s at which a node breaks."""
+    return max(fracture.threshold, law_of(fracture).least_broken)

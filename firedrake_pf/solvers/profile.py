@@ -1,5 +1,7 @@
 """Finds the damage that the cracks alone would cause, and spreads their normals with it."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -46,14 +48,12 @@ class ProfileSolver:
         self._energy, self._relative_slope = energy, relative_slope
         self.state = state = energy.state
         self._across = energy.domain.critical_means(energy.released_by_crack)
-        self._threshold, self._intact = threshold, intact
+        self._threshold, self._intact, self._settings = threshold, intact, settings
         space = state.s.function_space()
         gradient = ufl.derivative(energy.surface, state.s, fd.TestFunction(space))
         hessian = ufl.derivative(gradient, state.s, fd.TrialFunction(space))
-        self._bounded = None
         if energy.law.resistance:
             hessian += 2 * energy.law.resistance * energy.domain.mass()
-            self._bounded = BoundedSolver(energy, energy.surface, 0, settings, exact=True)
         self._hessian = Assembler(hessian)
         self._scale = 1 / (
             energy.domain.critical_density * global_max(state.comm, state.cells.contents)
@@ -70,8 +70,14 @@ class ProfileSolver:
         profile = np.einsum("pii->p", self._spread_cracks()).clip(0, 1)
         profile[profile < _NEGLIGIBLE] = 0
         profile = np.where(self._in_cracks(), low, profile)
-        if self._bounded:
-            profile = self._of_finite_width(self._bounded, profile)
+        at_clamps = self._energy.cracks.at_clamps
+        if self._energy.law.resistance:
+            # With a strength, the profile ends 2ε from a crack.
+            start = (1 + np.log(np.maximum(profile, _NEGLIGIBLE)) / 2).clip(0) ** 2
+            profile = self._minimiser(start)
+        elif at_clamps and at_clamps.act_at(profile):
+            profile = self._minimiser(profile)
+            profile[profile < _NEGLIGIBLE] = 0
 
         resting, loaded = self._judge_flanks()
         np.copyto(state.profile.dat.data, profile, where=resting)
@@ -106,12 +112,15 @@ class ProfileSolver:
         n[nodes] = leading_direction(spread[nodes])
         state.turn(n)
 
-    def _of_finite_width(self, solver: BoundedSolver, decaying: NDArray) -> NDArray:
-        """With a strength, the profile ends 2ε from a crack. `decaying` gives the first guess."""
+    def _minimiser(self, start: NDArray) -> NDArray:
+        """The profile where its equation is not linear: with a strength, or at a clamp."""
         held, low = self._in_cracks(), self.state.s_low.dat.data_ro
         least, most = held * low, np.where(held | self._intact, held * low, 1.0)
-        start = (1 + np.log(np.maximum(decaying, _NEGLIGIBLE)) / 2).clip(0) ** 2
-        return solver.solve(start.clip(least, most), least, most)[0]
+        return self._bounded.solve(start.clip(least, most), least, most)[0]
+
+    @cached_property
+    def _bounded(self) -> BoundedSolver:
+        return BoundedSolver(self._energy, self._energy.surface, 0, self._settings, exact=True)
 
     def _in_cracks(self) -> NDArray:
         """Flag the nodes of cut or wholly broken cells. A line of broken nodes gets no profile."""
