@@ -142,7 +142,7 @@ def work_of_uncut(problem: pf.Problem, stretch: float) -> float:
 
 
 def tearing(out: Path) -> Found:
-    """G = W H over Gc, as a mean once the crack has grown by H/2. W is the theory's, or the work."""
+    """G = W H over Gc, as a mean once the crack has grown by H/2, with two measures of W."""
     figure, (left, right) = panels()
     figures = {}
     for stretch, length in ((1.5, 0.05), (1.5, 0.025), (3, 0.05), (2, 0.05)):

@@ -128,9 +128,9 @@ def test_a_fibre_through_the_thickness_tilts_when_the_sheet_thins():
         matrix = ((F**2).sum() - 3) / 2 - np.log(J) + 15 * (J - 1) ** 2
         return matrix + 7.5 * ((F[:, 2] ** 2).sum() - 1) ** 2
 
-    W = fibre_reinforced(1, 30, 30, [0.0, 0.0, 1.0], "stress").respond(1.3 * I2, E2).W
-    assert W < min(energy(np.diag([1.3, 1.3, h])) for h in np.linspace(0.4, 1, 601)) - 0.1
-    assert W == pytest.approx(least(energy, 1.3 * I2), abs=1e-8)
+    found = fibre_reinforced(1, 30, 30, [0.0, 0.0, 1.0], "stress").respond(1.3 * I2, E2).W
+    assert found < min(energy(np.diag([1.3, 1.3, h])) for h in np.linspace(0.4, 1, 601)) - 0.1
+    assert found == pytest.approx(least(energy, 1.3 * I2), abs=1e-8)
 
 
 @verify
