@@ -30,7 +30,8 @@ from .domain import Domain, Part
 from .friction import Friction
 from .pressure import Swelling
 from .surface import SurfaceEnergy
-from .touching import Drag, Skin, Touching
+from .surface_nodes import Drag, Skin
+from .touching import Touching
 
 
 class Energy:

@@ -104,8 +104,8 @@ class Loader:
         """Limit a change in the load, as a platen that lifts off leaves no response to follow."""
         if not self._energy.platens:
             return change
-        load = self._start_load
-        return float(np.clip(change, *sorted([load / _LARGEST_FACTOR - load, load])))
+        low, high = sorted([-self._start_load / 2, self._start_load])
+        return min(max(change, low), high)
 
     def restore(self, load: float) -> None:
         self.aim.load = load

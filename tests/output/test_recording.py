@@ -58,7 +58,7 @@ def test_the_history_holds_every_digit(run):
     reactions = [f"reaction_{name}_{axis}" for name in ("bottom", LABEL) for axis in "xy"]
     first = ["step", "load", "elastic_energy", "surface_energy", "max_damage", "alternations"]
     moved = [f"displacement_{LABEL}_{axis}" for axis in "xy"]
-    later = ["external_work", "crack_volume", "friction_work", *moved]
+    later = ["external_work", "crack_volume", "friction_work", *moved, "stage"]
     assert list(columns) == [*first, *reactions, "crack_size", "cells", *later]
     for name in [*first, "crack_size", "cells"]:
         assert columns[name].tolist() == [getattr(step, name) for step in run.steps]
