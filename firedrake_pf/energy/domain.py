@@ -65,6 +65,7 @@ class Domain:
             square_at_corners=lambda f: square_at_corners(f, state.mesh),
             kept={name: state.keep(name) for name in self.law.keeps},
             softening=self._softening(),
+            uniaxial_slope=fd.Function(state.cells.cell_space) if fracture.softening else None,
         )
         self.parts = [Part(self, region, fracture, mixed) for region in regions]
         self.modulus = max(region.material.shear_modulus(self.dim) for region in regions)

@@ -30,6 +30,9 @@ _TIE_BREAK = 4e-3
 _STRONGER = 1.02
 # Where the strength is a field, its energy is interpolated between this many values.
 _SAMPLES = 5
+# Coarse cells open too far for a given softening law. With its s counted this many times, they are
+# refined before the traction has fallen by 1% or 2%.
+_EAGER = 60
 # Stored runs of Lorentz's law may have an M as low as this, and must resume.
 _RELEASED_SLOPE = 2.0
 
@@ -67,6 +70,8 @@ class Strength:
         self._tie_break = 1 + 2 * _TIE_BREAK * away
         self.nominal = self._resistance / self._drive
         self._m.dat.data_wo[:] = self.nominal
+        if softening:
+            domain.d.uniaxial_slope.dat.data_wo[:] = self.nominal / self._tie_break
 
     def require_length_for_new_run(self) -> None:
         """Refuse a length that only a stored run may still have."""
@@ -189,8 +194,13 @@ class Strength:
 
     @cached_property
     def _equivalent_damage(self) -> Assembler:
+        domain = self._energy.domain
+
         def equivalent(part: Part) -> Any:
             diffuse = ufl.min_value(2 * self._drive_in(part) * part.length / part.Gc, 1 / 4)
-            return ufl.max_value(diffuse, 1 - ufl.sqrt(abs(part.g)))
+            softened = 1 - ufl.sqrt(abs(part.g))
+            if domain.fracture.softening:
+                softened = ufl.max_value(softened, ufl.min_value(_EAGER * domain.d.s, 1 / 2))
+            return ufl.max_value(diffuse, softened)
 
-        return self._energy.domain.cell_means(equivalent)
+        return domain.cell_means(equivalent)

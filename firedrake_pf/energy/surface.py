@@ -1,7 +1,6 @@
 """What the cracks cost."""
 
 from functools import cached_property
-from typing import Any
 
 from firedrake_pf.assembly.forms import Assembler, Number
 from firedrake_pf.materials import Expr
@@ -27,14 +26,9 @@ class SurfaceEnergy(BulkTerm):
     def value(self) -> float:
         return self._value() + (self.at_clamps.energy() if self.at_clamps else 0.0)
 
-    def whole_size(self) -> float:
+    def size(self) -> float:
         """The cracks' length or area."""
         return self._size.number() + (self.at_clamps.size() if self.at_clamps else 0.0)
-
-    @cached_property
-    def size(self) -> Any:
-        """The form of that, less what `at_clamps` adds."""
-        return self.domain.integral(lambda part: part.crack)
 
     @property
     def is_quadratic(self) -> bool:
@@ -43,4 +37,4 @@ class SurfaceEnergy(BulkTerm):
 
     @cached_property
     def _size(self) -> Assembler:
-        return Assembler(self.size)
+        return Assembler(self.domain.integral(lambda part: part.crack))

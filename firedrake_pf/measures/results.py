@@ -27,7 +27,7 @@ class Measures:
         self.energy, self.state = energy, energy.state
 
     def crack_size(self) -> float:
-        return self._crack_size.number()
+        return self.energy.cracks.size()
 
     def crack_volume(self) -> float:
         return self._crack_volume.number()
@@ -105,10 +105,6 @@ class Measures:
     @cached_property
     def _residual_energy(self) -> Assembler:
         return Assembler(self.energy.domain.integral(lambda part: part.eta * part.W))
-
-    @cached_property
-    def _crack_size(self) -> Assembler:
-        return Assembler(self.energy.cracks.size)
 
     @cached_property
     def _crack_volume(self) -> Assembler:

@@ -46,6 +46,7 @@ class CrackField:
     square_at_corners: the mean of f² over a cell's corners.
     kept: the fields that the law `keeps`.
     softening: each cell's coefficients of `compliance`, if the law has them.
+    uniaxial_slope: for such a law, each cell's M in uniaxial tension.
     """
 
     s: Expr
@@ -60,6 +61,7 @@ class CrackField:
     square_at_corners: Callable[[Expr], Expr] = lambda f: f**2
     kept: Mapping[str, Expr] = field(default_factory=dict)
     softening: Sequence[Expr] = ()
+    uniaxial_slope: Expr = None
 
 
 @dataclass(frozen=True)
@@ -242,15 +244,21 @@ class GivenSoftening(CohesiveLaw):
     # Linear cells make the two parabolic flanks cost b²/32 more.
     chords = 1 / 32
     # On a lattice of triangles, the cheapest straight crack needs 0.95 and the average one 1.2.
-    # With this value between them, a running crack costs Gc.
-    jagged = 1.1
+    # This calibration between them makes the cracks of bars cost Gc, on average over meshes.
+    jagged = 1.05
     # Breaking a node sooner would cut off the law's tail. Here under 1% of Gc is left.
     least_broken = 0.995
 
     def degradation(self, s: Expr, d: CrackField) -> Expr:
-        """g = 1/(1 + M φ)."""
+        """g = 1/(1 + y), where y + (k − 1) y/(1 + y) = k M φ. For k = 1, y is M φ.
+
+        Tension along a crack drives its damage at first, so that M is k times less than in uniaxial
+        tension. That drive fades as g², and with M alone the crack would then be √k too strong.
+        """
         above, below = compliance(s, d.square_at_corners(1 - s), d.softening)
-        return below / (below + self.initial_slope(d) * above)
+        slope = ufl.max_value(d.uniaxial_slope, self.initial_slope(d))
+        excess = slope * (above - below / self.initial_slope(d))
+        return 2 * below / (2 * below + excess + ufl.sqrt(excess**2 + 4 * slope * above * below))
 
 
 def compliance(s: Expr, square: Expr, coefficients: Sequence[Expr]) -> tuple[Expr, Expr]:

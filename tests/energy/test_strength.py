@@ -71,13 +71,28 @@ def test_without_a_compressive_strength_the_greatest_stress_decides(stresses):
     np.testing.assert_allclose(np.linalg.eigvalsh(found), [b, a], rtol=0.015)
 
 
-def test_too_large_a_length_is_refused_with_the_largest_that_works():
-    loading = pf.Loading([0, 1e-3])
-    with pytest.raises(pf.InputError, match="is too large") as refusal:
-        pf.Simulation(pulled_bar(replace(MODEL, length=0.3)), loading)
-    largest = float(re.search(r"works is ([\d.]+)\.", str(refusal.value))[1])
-    assert largest == pytest.approx(3 * E * GC / (8 * TENSILE**2), rel=0.01)
-    pf.Simulation(pulled_bar(replace(MODEL, length=largest)), loading)
+@pytest.mark.parametrize(
+    ("law", "least_slope"),
+    [(None, 3), ("linear", 1.77), ("exponential", 2.81), ("cornelissen", 3.44)],
+)
+def test_too_large_a_length_is_refused_with_the_largest_that_works(law, least_slope):
+    def checked(length):
+        problem = pulled_bar(replace(MODEL, length=length, softening=law))
+        pf.Simulation(problem, pf.Loading([0, 1e-3]))._body.strength.require_length_for_new_run()
+
+    exact = 3 * E * GC / (4 * least_slope * TENSILE**2)
+    for length in (0.3, 1.02 * exact):
+        with pytest.raises(pf.InputError, match="is too large") as refusal:
+            checked(length)
+        largest = float(re.search(r"works is ([\d.]+)\.", str(refusal.value))[1])
+        assert largest == pytest.approx(exact, rel=0.01)
+    checked(largest)
+
+
+def test_a_length_that_a_stored_run_may_have_is_not_refused_at_once():
+    length = 3 * E * GC / (8 * TENSILE**2)
+    simulation = pf.Simulation(pulled_bar(replace(MODEL, length=length)), pf.Loading([0, 1e-3]))
+    np.testing.assert_allclose(simulation._body.strength.nominal, 2 / (1 - NU**2), rtol=1e-3)
 
 
 @pytest.mark.parametrize(

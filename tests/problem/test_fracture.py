@@ -22,6 +22,12 @@ import firedrake_pf as pf
 def test_unset_keys_follow_the_rest_of_the_model(keys, expected):
     model = pf.Fracture(1.0, 1.0, **keys).resolved()
     assert (model.orientation, model.mesh_correction) == expected
+    assert model.clamp_correction == (keys in ({}, {"mesh_correction": False}))
+
+
+def test_naming_the_default_softening_makes_no_other_study():
+    named = pf.Fracture(1.0, 1.0, tensile_strength=1, softening="Lorentz")
+    assert named == pf.Fracture(1.0, 1.0, tensile_strength=1)
 
 
 @pytest.mark.parametrize(
@@ -30,6 +36,10 @@ def test_unset_keys_follow_the_rest_of_the_model(keys, expected):
         ({"orientation": "strain"}, "stress"),
         ({"mesh_correction": "no"}, "true or false"),
         ({"orientation": "stress", "non_negative": True}, "non_negative"),
+        ({"clamp_correction": 1}, "clamp_correction must be true or false"),
+        ({"softening": "linear"}, "softening needs a tensile_strength"),
+        ({"softening": "lorentz"}, "softening needs a tensile_strength"),
+        ({"softening": "bilinear", "tensile_strength": 1}, "cornelissen"),
         ({"friction": -0.1}, "friction must be"),
         ({"friction": {"core": -0.1}}, "friction must be"),
         ({"friction": 0.5, "orientation": "energy"}, "friction needs"),

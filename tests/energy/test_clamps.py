@@ -1,0 +1,41 @@
+"""A crack along a clamp pays for the flank that it lacks, and diffuse damage there does not."""
+
+import numpy as np
+import pytest
+from specimens import GC, LENGTH, RUBBER, cracked_square, run, table
+
+import firedrake_pf as pf
+
+CLAMP = {"displacement": {"x": 0, "y": 0}}
+
+
+def cost_of_crack(height, boundaries, **keys):
+    """The surface energy over Gc of a given crack right across a unit square."""
+    mesh = pf.rectangle([0, 0], [1, 1], size=LENGTH / 2)
+    top = pf.Boundary("top", displacement={"x": 0, "y": 1})
+    model, cracks = pf.Fracture(GC, LENGTH, **keys), [pf.Crack([[0, height], [1, height]])]
+    problem = pf.Problem(mesh, RUBBER, model, boundaries=[*boundaries, top], cracks=cracks)
+    simulation = pf.Simulation(problem, pf.Loading([0, 1e-4]), pf.Settings(refine=False))
+    step = next(simulation.steps())
+    assert step.crack_size == pytest.approx(step.surface_energy / GC)
+    return step.surface_energy / GC
+
+
+def test_a_crack_costs_the_same_at_any_distance_from_a_clamp():
+    clamp = [pf.Boundary("bottom", **CLAMP)]
+    near, far = (cost_of_crack(height, clamp) for height in (LENGTH, 0.5))
+    assert near == pytest.approx(far, rel=0.05)
+    assert cost_of_crack(LENGTH, clamp, clamp_correction=False) < 0.9 * far
+
+
+def test_clamps_that_overlap_count_once():
+    whole = pf.Boundary("bottom", **CLAMP)
+    part = pf.Boundary(box=[[0.2, 0], [0.7, 0]], **CLAMP)
+    assert cost_of_crack(LENGTH, [whole, part]) == pytest.approx(cost_of_crack(LENGTH, [whole]))
+
+
+def test_diffuse_damage_at_a_grip_changes_no_digit():
+    with_it, without = (
+        table(run(cracked_square(0.1, clamp_correction=on), [0, 0.008])[1]) for on in (True, False)
+    )
+    np.testing.assert_array_equal(with_it, without)
