@@ -1,5 +1,6 @@
 """Softening laws in a bar and in a notched beam, and what a crack costs along a boundary."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,18 +29,17 @@ LAWS = {
 
 
 def opened_bar(law: str, length: float, **settings: Any) -> tuple[NDArray, NDArray]:
-    """The opening and the traction, in the units of `LAWS`, from the onset of damage.
-
-    Its ends are close enough that it does not snap back, and a gauge need not control it.
-    """
+    """The opening and the traction, in the units of `LAWS`, from the onset of damage."""
+    # A longer bar would snap back, and skip the start of its law.
+    span = 0.5 if law == "linear" else 0.3
     model = pf.Fracture(GC, length, tensile_strength=TENSILE, softening=law)
-    mesh = pf.rectangle([0, 0], [0.5, 0.25], size=0.1, seed=settings.get("seed", 0))
+    mesh = pf.rectangle([0, 0], [span, 0.25], size=0.1, seed=settings.get("seed", 0))
     problem = pf.Problem(mesh, GLASS, model, boundaries=pulled_bar(model).boundaries)
     loading = pf.Loading([0, (3 if law == "linear" else 6) * GC / TENSILE])
     steps = list(pf.Simulation(problem, loading, pf.Settings(**settings)).steps())
     steps = [step for step in steps if step.max_damage > 0]
     stress = column(steps, "reaction_right_x") / 0.25
-    return (column(steps, "load") - 0.5 * stress / E) * TENSILE / GC, stress / TENSILE
+    return (column(steps, "load") - span * stress / E) * TENSILE / GC, stress / TENSILE
 
 
 def bars(out: Path) -> Found:
@@ -86,7 +86,7 @@ def beam(out: Path) -> Found:
     return figures, figure
 
 
-def peeled(model: pf.Fracture, clamped: bool, height: float = 2.0) -> tuple[float, pf.Simulation]:
+def peeled(model: pf.Fracture, clamped: bool, height: float) -> tuple[float, pf.Simulation]:
     """G over Gc, for a strip whose crack starts along its lower edge: a clamp, or a mirror."""
     cracks = [pf.Crack([[0, 0], [height, 0]])]
     mesh = pf.rectangle([0, 0], [3 * height, height], size=height / 10)
@@ -108,13 +108,14 @@ def clamp(out: Path) -> Found:
     """The figures are G over Gc."""
     figure, axes = panels()
     figures = {}
-    for name, keys in (("", {}), (" with a strength", {"tensile_strength": TENSILE})):
-        figures["mirror" + name] = peeled(pf.Fracture(GC, 0.08, **keys), clamped=False)[0]
-        for ax, corrected in zip(axes, (False, True), strict=True):
-            model = pf.Fracture(GC, 0.08, clamp_correction=corrected, **keys)
-            label = "clamp" if corrected else "uncorrected clamp"
-            figures[label + name], simulation = peeled(model, clamped=True)
-            if not keys:
+    # The process zone must be short beside the strip, or G would still be rising.
+    cohesive = pf.Fracture(GC, 0.04, tensile_strength=60, softening="linear")
+    for name, model, height in (("", pf.Fracture(GC, 0.08), 2), (" with a strength", cohesive, 1)):
+        figures["mirror" + name] = peeled(model, False, height)[0]
+        for ax, label in zip(axes, ("uncorrected clamp", "clamp"), strict=True):
+            chosen = replace(model, clamp_correction=label == "clamp")
+            figures[label + name], simulation = peeled(chosen, True, height)
+            if not model.cohesive:
                 pf.plotting.draw(ax, picture_of(simulation))
                 ax.set(title=f"{label}: G = {figures[label]:.2f} Gc")
     return figures, figure

@@ -21,17 +21,17 @@ def cost_of_crack(height, boundaries, **keys):
     return step.surface_energy / GC
 
 
-def test_a_crack_costs_the_same_at_any_distance_from_a_clamp():
+@pytest.mark.parametrize(("height", "uncorrected"), [(0, 0.65), (0.6 * LENGTH, 0.85)])
+def test_a_crack_on_or_near_a_clamp_costs_Gc(height, uncorrected):
     clamp = [pf.Boundary("bottom", **CLAMP)]
-    near, far = (cost_of_crack(height, clamp) for height in (LENGTH, 0.5))
-    assert near == pytest.approx(far, rel=0.05)
-    assert cost_of_crack(LENGTH, clamp, clamp_correction=False) < 0.9 * far
+    assert cost_of_crack(height, clamp) == pytest.approx(1, rel=0.04)
+    assert cost_of_crack(height, clamp, clamp_correction=False) < uncorrected
 
 
 def test_clamps_that_overlap_count_once():
     whole = pf.Boundary("bottom", **CLAMP)
     part = pf.Boundary(box=[[0.2, 0], [0.7, 0]], **CLAMP)
-    assert cost_of_crack(LENGTH, [whole, part]) == pytest.approx(cost_of_crack(LENGTH, [whole]))
+    assert cost_of_crack(0, [whole, part]) == pytest.approx(cost_of_crack(0, [whole]))
 
 
 def test_diffuse_damage_at_a_grip_changes_no_digit():

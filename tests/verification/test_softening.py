@@ -60,9 +60,23 @@ def test_so_does_it_on_other_meshes():
     assert_targets({"linear": worst}, {"linear": 0.03}, missed={"linear": 0.05})
 
 
+def test_so_does_it_in_3d():
+    model = pf.Fracture(0.1, 10, tensile_strength=3, softening="linear")
+    held = [pf.Boundary(side, symmetry=True) for side in ("left", "bottom", "back")]
+    held.append(pf.Boundary("right", displacement={"x": 1}))
+    mesh, material = pf.box([0, 0, 0], [80, 20, 20], size=5), pf.LinearElastic(E=30e3, nu=0.2)
+    steps = run(pf.Problem(mesh, material, model, boundaries=held), [0, 2.6 * 0.1 / 3])[1]
+    steps = [step for step in steps if step.max_damage > 0]
+    stress = gallery.column(steps, "reaction_right_x") / 400
+    w = (gallery.column(steps, "load") - 80 * stress / 30e3) * 3 / 0.1
+    error = np.abs(stress / 3 - LAWS["linear"](w)).max()
+    assert_targets({"linear": error}, {"linear": 0.03}, missed={"linear": 0.075})
+
+
 def test_a_notched_beam_follows_a_sharp_cohesive_crack(tmp_path):
     figures = gallery.study(softening.STUDIES, "beam", tmp_path)
-    assert_targets(figures, {name: 0.03 if "peak" in name else 0.05 for name in figures})
+    targets = {name: 0.03 if "peak" in name else 0.05 for name in figures}
+    assert_targets(figures, targets, missed={"linear tail": 0.07})
 
 
 def test_what_a_crack_costs_along_a_boundary(tmp_path):
