@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bodies import body_on, unit_mesh
 from specimens import GC, LENGTH, RUBBER, cracked_square, run, table
 
 import firedrake_pf as pf
@@ -39,3 +40,17 @@ def test_diffuse_damage_at_a_grip_changes_no_digit():
         table(run(cracked_square(0.1, clamp_correction=on), [0, 0.008])[1]) for on in (True, False)
     )
     np.testing.assert_array_equal(with_it, without)
+
+
+def test_the_damage_is_a_minimum_below_the_kink_on_it_and_above_it():
+    body = body_on(unit_mesh(2, 0.1), rule="stress", accelerate=False, tolerance=1e-7)
+    state, flanks = body.state, body.energy.cracks.at_clamps
+    x, y = state.cells.owned_points.T
+    state.u.dat.data[:, 1] = 0.05 * x * y
+    assert body.solver.damage.solve()
+    s, least = state.s.dat.data_ro.copy(), body.energy.value()
+    assert set(np.sign(s[flanks.nodes] - flanks.onset)) == {-1, 0, 1}
+    for node in flanks.nodes:
+        for change in (-1e-3, 1e-3):
+            state.s.dat.data_wo[:] = s + change * (np.arange(len(s)) == node)
+            assert body.energy.value() > least

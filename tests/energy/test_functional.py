@@ -40,6 +40,7 @@ class TestTaylor:
     @pytest.mark.parametrize("rule", ["energy", "stress"])
     def test_damage(self, dim, strain, rule):
         body, random = rough_body(dim, strain, rule=rule)
+        body.energy.cracks.at_clamps = None  # No form holds it. It has its own tests.
         solver = body.solver.damage._bounded
         remainder, size = taylor_test(
             body, body.state.s, solver._gradient.array, lambda: solver._hessian.matrix(1), random
