@@ -89,13 +89,13 @@ def brazilian_test(out: Path) -> Found:
 
 
 def nooru_mohamed(out: Path) -> Found:
-    """The figures are the peak in kN, and how far the two cracks lie from the middle line, in mm."""
+    """The figures are the peak in kN, and how far the cracks lie apart and overlap, in mm."""
     figure, axes = panels(3)
     figures = {}
     for ax, shear in zip(axes, (5, 10), strict=False):
         found = laboratory.run("nooru_mohamed", out / str(shear), ("100]", f"{20 * shear}]"))
         pulled = found.column("stage") == 2
-        force = 0.05 * found.column("reaction_upper_y")[pulled]
+        force = 0.05 * found.column("reaction_top_y")[pulled]
         x, y = (found.picture.points[found.picture.fields["damage"] > 0.5] - 100).T
         upper, lower = y > 3, y < -3
         figures[f"peak with {shear}"] = force.max()

@@ -15,7 +15,7 @@ from firedrake_pf.core.errors import ConvergenceError
 
 _MOST_STEPS, _MOST_HALVINGS = 100, 60
 # In the body's size: a step this short is round-off.
-_NEGLIGIBLE = 1e-15
+_NEGLIGIBLE = 1e-14
 # What has gone this many times the body's size in one step has found nothing to push on.
 FAR = 5
 

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import firedrake as fd
+import numpy as np
 import ufl
 from numpy.typing import NDArray
 
@@ -65,10 +66,14 @@ class Friction(BulkTerm):
         self.limit.dat.data_wo[:] = closed * _UNREACHED * self.domain.modulus
 
     def contact(self) -> tuple[NDArray, NDArray, NDArray]:
-        """By cell: Coulomb's limit, the traction if the faces stuck, and the volume of crack."""
+        """By cell: Coulomb's limit, the change that it makes to the traction, and the volume."""
         share, pressure, stuck, _ = self._contact.array().T
         limit = self._coefficients * pressure.clip(0)
-        return limit, stuck.copy(), share.clip(0) * self._state.cells.contents
+        change = np.minimum(stuck, limit) - np.minimum(stuck, self.limit.dat.data_ro)
+        return limit, change, share.clip(0) * self._state.cells.contents
+
+    def hold(self, limits: NDArray) -> None:
+        self.limit.dat.data_wo[:] = limits
 
     def work(self) -> Work:
         amounts = self._work.array() * self._state.cells.contents[:, None]

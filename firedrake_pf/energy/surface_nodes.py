@@ -1,6 +1,5 @@
 """The body's surface as platens meet it, and what holds a body that they leave free."""
 
-from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -9,18 +8,14 @@ import ufl
 from numpy.typing import NDArray
 
 from firedrake_pf.assembly.forms import Assembler
-from firedrake_pf.assembly.sampling import components
-from firedrake_pf.core.errors import ConvergenceError
-from firedrake_pf.core.parallel import global_any, global_max, global_min, global_sum
+from firedrake_pf.core.parallel import global_max
 from firedrake_pf.core.topology import space_of
 from firedrake_pf.materials import Expr
-from firedrake_pf.model.pressing import Pressing, bonded, pressing
-from firedrake_pf.problem.platens import Tool
+from firedrake_pf.model.kinematics import in_plane
 
 from .basic_terms import MeshTerm
 from .domain import Domain
-from .floating import FAR, Floating
-from .friction import Work
+from .floating import FAR
 
 # k, in shear moduli over the cell's size. A higher one takes more of Newton's steps, and a lower
 # one more updates of the pressure. Only the slight give of a stuck surface depends on it.
@@ -67,6 +62,18 @@ class Skin:
     def total(self, forces: Assembler) -> NDArray:
         return self.state.comm.allreduce(forces.array().sum(0))
 
+    def facing(self, direction: Any) -> Assembler:
+        """Assembles the inward normal at each node, from its facets that face against a direction.
+
+        At small strain it does not turn. It is not of unit length.
+        """
+        mesh, kinematics, u = self.state.mesh, self.domain.kinematics, self.state.u
+        inward = -kinematics.area(in_plane(kinematics.gradient(u), len(u)), ufl.FacetNormal(mesh))
+        # Over the square of its area, the mean is exact on a circle with uneven facets.
+        weight = ufl.max_value(ufl.dot(inward, direction), 0) ** 2 / ufl.FacetArea(mesh) ** 2
+        test = fd.TestFunction(u.function_space())
+        return Assembler(weight * ufl.dot(inward, test) * self._at_nodes)
+
     def has_slid_off(self) -> bool:
         moved = self.state.u.dat.data_ro - self.rest.dat.data_ro
         return global_max(self.state.comm, np.abs(moved)) > FAR * self.extent
@@ -94,5 +101,3 @@ class Drag(MeshTerm):
 
     def commit(self) -> None:
         self._skin.rest.dat.data_wo[:] = self._skin.state.u.dat.data_ro
-
-

@@ -1,4 +1,4 @@
-"""The contact of platens with the body's surface, node by node."""
+"""The contact of a platen with the body's surface, node by node."""
 
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.assembly.sampling import components
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_any, global_max, global_min, global_sum
-from firedrake_pf.materials import Expr
+from firedrake_pf.core.tensors import dot, unit
 from firedrake_pf.model.pressing import Pressing, bonded, pressing
 from firedrake_pf.problem.platens import Tool
 
@@ -23,6 +23,8 @@ from .surface_nodes import DRAG, Skin
 
 # In the body's size: nodes this near to the nearest touch too, if it is within _MEANT_TO_TOUCH.
 _AS_NEAR, _MEANT_TO_TOUCH = 1e-9, 1e-5
+# In the body's size: they start this far inside, or round-off would decide if they touch.
+_BITE = 1e-12
 # Contact may spread to a node whose gap is below this share of its cells' size.
 _SHALLOW = 0.3
 
@@ -30,50 +32,48 @@ _SHALLOW = 0.3
 class Touching(MeshTerm):
     """One platen. Its `commit` must come before the `Drag`'s.
 
+    Each node meets a plane, whose normal is set at the start of the step. Its place follows the
+    true gap as the pressure does. Only a concave platen is met as it is: that energy is convex.
+
     limit: the pressure p at each node, which the solver brings up to date as it does friction's.
     floating: what finds its place along the axes on which it has a force, or None.
     """
 
     def __init__(self, tool: Tool, skin: Skin) -> None:
-        self.tool, self.skin, state = tool, skin, skin.state
-        # Checkpoints cannot take every character in a name.
-        self._state, vector, name = (
-            state,
-            (state.dim,),
-            f"platen_{tool.label.casefold().encode().hex()}",
-        )
-        self.limit = state.keep(f"{name}_pressure", per_cell=False)
-        self._last_traction = state.keep(f"{name}_traction", vector, per_cell=False)
-        self._last_position = state.keep(f"{name}_position", vector, per_cell=False)
+        self.tool, self.skin, self._state = tool, skin, skin.state
+        state, k = skin.state, skin.stiffness
+
+        def kept(name: str, *shape: int) -> Any:
+            # Checkpoints cannot take every character in a name.
+            key = f"platen_{tool.label.casefold().encode().hex()}_{name}"
+            return state.keep(key, shape, per_cell=False)
+
+        self.limit, self._offset, self._normal = kept("pressure"), kept("gap"), kept("n", state.dim)
+        self._last_traction = kept("traction", state.dim)
+        self._last_position = kept("position", state.dim)
         self._is_bonded, self._bonds = fd.Constant(0.0), fd.Function(state.cells.nodal_space)
         shift, self._direction = (fd.Function(state.u.function_space()) for _ in range(2))
-        self._position = tool.position + shift if tool.free else tool.position
+        position, n = tool.position + shift if tool.free else tool.position, self._normal
 
-        x, k = ufl.SpatialCoordinate(state.mesh), skin.stiffness
-        now, before = x + state.u - self._position, x + skin.rest - self._last_position
-        self._normal = n = self._outward(before)
+        moved = (state.u - skin.rest) - (position - self._last_position)
+        gap = flat_gap = self._offset + ufl.dot(moved, n)
+        self._overlap = kept("overlap")
+        if tool.face.radius < 0:
+            place = ufl.SpatialCoordinate(state.mesh) + state.u - position
+            gap = tool.face.gap(list(place), fd.Constant) - self._overlap
         self._last_shear = ufl.dot(self._last_traction, n) * n - self._last_traction
-        overlap, self._step = self._overlap(x + tool.origin), fd.Function(state.u.function_space())
-        self._gap, self._gap_before = (self._gap_at(place) - overlap for place in (now, before))
-        self._friction = fd.Constant(tool.friction) if tool.friction else None
-
-        def law(gap: Expr, moved: Expr) -> Pressing:
-            stuck = self._last_shear + k * (moved - ufl.dot(moved, n) * n)
-            free = pressing(gap, stuck, self.limit, k, self._friction)
-            held = bonded(
-                self._gap_before + ufl.dot(moved, n), stuck, self.limit, k, self._friction
-            )
-            either = zip(held, free, strict=True)
-            return Pressing(
-                *(ufl.conditional(self._is_bonded > 0, self._bonds * a, b) for a, b in either)
-            )
-
-        moved = (state.u - skin.rest) - (self._position - self._last_position)
-        self._law = law(self._gap, moved)
+        stuck = self._last_shear + k * (moved - ufl.dot(moved, n) * n)
+        self._friction = friction = fd.Constant(tool.friction) if tool.friction else None
+        laws = (
+            bonded(flat_gap, stuck, self.limit, k, friction),
+            pressing(gap, stuck, self.limit, k, friction),
+        )
+        either = (
+            ufl.conditional(self._is_bonded > 0, self._bonds * a, b)
+            for a, b in zip(*laws, strict=True)
+        )
+        self._law = Pressing(*either)
         self.form = self._contact = skin.integral(self._law.energy)
-        # `_step` stays zero. It is a move of the surface, over which the platen counts as flat.
-        stepped = law(self._gap + ufl.dot(self._outward(now), self._step), moved + self._step)
-        self._flattened = skin.integral(stepped.energy)
 
         self.floating = None
         if tool.free:
@@ -81,12 +81,11 @@ class Touching(MeshTerm):
             spring = DRAG * skin.domain.modulus * area / skin.extent
             held = fd.Constant(spring / 2) * sum(away[i] ** 2 for i in tool.free)
             self.form += skin.integral((held - ufl.dot(tool.force, shift)) / fd.Constant(area))
-            constants = [*tool.constants, self._is_bonded]
-            self.floating = Floating(self, shift, spring, constants)
+            self.floating = Floating(self, shift, spring, [*tool.constants, self._is_bonded])
 
     @property
     def reach(self) -> float:
-        """A node that moves further in one go might pass through it."""
+        """How far a node may move in one go, so that it meets the right part of the platen."""
         radius = self.tool.face.radius
         return min(radius, self.skin.extent) / 2 if radius > 0 else self.skin.extent / 2
 
@@ -107,10 +106,8 @@ class Touching(MeshTerm):
 
     def drive(self) -> NDArray:
         """Two rows: its prescribed displacement, and the force on it."""
-        origin = (0.0,) * self._state.dim
-        return np.array(
-            [[float(x(origin)) for x in v] for v in (self.tool.position, self.tool.force)]
-        )
+        anywhere, given = (0.0,) * self._state.dim, (self.tool.position, self.tool.force)
+        return np.array([[float(x(anywhere)) for x in vector] for vector in given])
 
     def answer(self, travel: NDArray, force: NDArray) -> NDArray:
         """The change in its nodal forces for a small change in its `drive`, with the body held."""
@@ -130,40 +127,44 @@ class Touching(MeshTerm):
         """Its force times its displacement, along the axes on which that is prescribed."""
         return float(np.delete(self.force() * self.position(), self.tool.free).sum())
 
-    def hessian(self, test: Any, trial: Any) -> Any:
-        """In u, with the platen held. It lacks the curvature of a round one, on which a single
-        node would be unstable. That slows Newton's method a little."""
-        return ufl.derivative(ufl.derivative(self._flattened, self._step, test), self._step, trial)
-
     def bond(self) -> None:
         """For a linear prediction: bond the nodes that touched in the last step, ignore others."""
-        travel = self.drive()[0] - self.last_position()
-        if (
-            self.tool.face.radius > 0
-            and np.linalg.norm(np.delete(travel, self.tool.free)) > self.reach
-        ):
+        travel = np.delete(self.drive()[0] - self.last_position(), self.tool.free)
+        if self.tool.face.radius > 0 and np.linalg.norm(travel) > self.reach:
             raise ConvergenceError(f"the platen {self.tool.label!r} moves too far for its radius")
-        touched = self.skin.nodes & (self._measured()[2] <= 0)
-        self._bonds.dat.data_wo[:] = touched = touched | (self.limit.dat.data_ro > 0)
+        self._start_from(self.skin.rest.dat.data_ro, self.last_position())
+        touched = self.skin.nodes & ((self._offset.dat.data_ro <= 0) | (self.limit.dat.data_ro > 0))
+        self._bonds.dat.data_wo[:] = touched
         self._is_bonded.assign(float(global_any(self._state.comm, touched)))
 
     def unbond(self, keep_pressure: bool) -> None:
         try:
             if keep_pressure and float(self._is_bonded):
-                self.limit.dat.data_wo[:] = self.contact()[0]
+                gaps = self._offset.dat.data_ro + self._approach(self.position())
+                self.limit.dat.data_wo[:] = self._bonds.dat.data_ro * self._pressures(gaps)
         finally:
             self._is_bonded.assign(0.0)
 
     def contact(self) -> tuple[NDArray, NDArray, NDArray]:
-        """By node: the pressure, the most of it that can matter, and the volume that feels it."""
-        wanted = self._measured()[0].clip(0)
-        pressed = (wanted > 0) | (self.limit.dat.data_ro > 0)
-        return wanted, np.full_like(wanted, np.inf), pressed * self.skin.areas * self.skin.sizes
+        """By node: the pressure, the error of the one in use, and the volume that feels it."""
+        gaps = self._gaps(self._state.u.dat.data_ro, position := self.position())
+        wanted = true = self._pressures(gaps)
+        if self.tool.face.radius > 0:  # The pressure that acts is that of a plane, which lags.
+            wanted = self._pressures(self._offset.dat.data_ro + self._approach(position))
+        error = np.abs(wanted - self.limit.dat.data_ro) + np.abs(true - wanted)
+        return wanted, error, (wanted + error > 0) * self.skin.areas * self.skin.sizes
+
+    def hold(self, pressures: NDArray) -> None:
+        """Set p, and move each node's plane to its true gap."""
+        gaps = self._gaps(self._state.u.dat.data_ro, position := self.position())
+        self._offset.dat.data_wo[:] = gaps - self._approach(position)
+        self.limit.dat.data_wo[:] = pressures
 
     def edge_of_contact(self) -> NDArray:
         """Flags the cells through which its contact ends, unless the surface turns away there."""
         cells, skin, radius = self._state.cells, self.skin, self.tool.face.radius
-        pressed, gaps = self.limit.dat.data_ro > 0, self._measured()[1]
+        pressed = self.limit.dat.data_ro > 0
+        gaps = self._gaps(self._state.u.dat.data_ro, self.position())
         near = skin.nodes & ~pressed & (gaps < (1 if radius > 0 else _SHALLOW) * skin.sizes)
         # A roller could pass between the nodes of a larger cell.
         too_large = (cells.sizes > radius) & (radius > 0)
@@ -171,32 +172,44 @@ class Touching(MeshTerm):
 
     def work(self) -> Work:
         """That of its friction."""
-        if self._friction is None:
-            return Work()
-        return Work(*self.skin.total(self._work))
+        return Work() if self._friction is None else Work(*self.skin.total(self._work))
 
     def commit(self) -> None:
         traction, position = self.skin.values(self._gradient), self.position()
         self._last_traction.dat.data_wo[:], self._last_position.dat.data_wo[:] = -traction, position
+        self._start_from(self._state.u.dat.data_ro, position)
 
-    def _measured(self) -> NDArray:
-        """Rows of each node's pressure, its gap, and its gap in the last step."""
-        return self.skin.values(self._measures).T
+    def _start_from(self, u: NDArray, position: NDArray) -> None:
+        """Set each node's plane for a step that starts from this state."""
+        skin, face, points = self.skin, self.tool.face, self._state.cells.owned_points
+        # Nodes that round-off or facets have put inside it, or all but on it, start by touching.
+        first = face.gap((points + self.tool.origin()).T)
+        least = global_min(self._state.comm, first[skin.nodes])
+        margin = least * (0 < least < _MEANT_TO_TOUCH * skin.extent) + _AS_NEAR * skin.extent
+        self._overlap.dat.data_wo[:] = np.where(first < margin, first + _BITE * skin.extent, 0)
+        self._offset.dat.data_wo[:] = self._gaps(u, position)
+        self._normal.dat.data_wo[:] = normals = face.outward(points + u - position)
+        if face.radius > 0:
+            # A node would roll off a roller's top, where the surface that it stands for does not.
+            # So the force is normal to that surface, as far as the two differ by the cell's width.
+            own = self._facing.array()
+            turn = np.where(own.any(1)[:, None], unit(own + 1e-100) - normals, 0)
+            most = skin.sizes / face.radius / np.linalg.norm(turn, axis=1).clip(1e-100)
+            self._normal.dat.data_wo[:] = unit(normals + np.minimum(most, 1)[:, None] * turn)
 
-    def _outward(self, x: Expr) -> Expr:
-        return ufl.as_vector(self.tool.face.outward(list(x), fd.Constant))
+    def _gaps(self, u: NDArray, position: NDArray) -> NDArray:
+        places = self._state.cells.owned_points + u - position
+        return self.tool.face.gap(places.T) - self._overlap.dat.data_ro
 
-    def _gap_at(self, x: Expr) -> Expr:
-        return self.tool.face.gap(list(x), fd.Constant)
+    def _approach(self, position: NDArray) -> NDArray:
+        """How far each node has moved off its plane in this step."""
+        moved = self._state.u.dat.data_ro - self.skin.rest.dat.data_ro
+        moved = moved - (position - self._last_position.dat.data_ro)
+        return dot(moved, self._normal.dat.data_ro)
 
-    def _overlap(self, x: Expr) -> Expr:
-        """What is taken off each gap, so that nodes which round-off or a faceted surface has put
-        inside the platen, or all but on it, start by just touching."""
-        skin, points = self.skin, self._state.cells.owned_points[self.skin.nodes]
-        least = global_min(self._state.comm, self.tool.face.gap(points.T))
-        nearest = least if 0 < least < _MEANT_TO_TOUCH * skin.extent else 0
-        gap, margin = self._gap_at(x), fd.Constant(nearest + _AS_NEAR * skin.extent)
-        return ufl.conditional(ufl.lt(gap, margin), gap + fd.Constant(1e-15 * skin.extent), 0)
+    def _pressures(self, gaps: NDArray) -> NDArray:
+        pushed = self.limit.dat.data_ro - self.skin.stiffness.dat.data_ro * gaps
+        return self.skin.nodes * pushed.clip(0)
 
     @cached_property
     def _gradient(self) -> Assembler:
@@ -204,13 +217,12 @@ class Touching(MeshTerm):
         return Assembler(ufl.derivative(self._contact, u, fd.TestFunction(u.function_space())))
 
     @cached_property
-    def _measures(self) -> Assembler:
-        return self.skin.forces(components(self._law.pressure, self._gap, self._gap_before))
+    def _facing(self) -> Assembler:
+        return self.skin.facing(self._normal)
 
     @cached_property
     def _resistance(self) -> Assembler:
-        test = fd.TestFunction(self._direction.function_space())
-        return Assembler(self.hessian(test, self._direction))
+        return Assembler(ufl.derivative(self._gradient.form, self._state.u, self._direction))
 
     @cached_property
     def _work(self) -> Assembler:

@@ -1,6 +1,6 @@
 """Rigid tools that push on the body and never pull."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -120,14 +120,12 @@ class Face:
         distance = (sum(offset * offset for offset in offsets) + _TINY) ** 0.5
         return (distance if self.radius > 0 else -distance) - number(self.radius)
 
-    def outward(self, x: Any, number: Any = float) -> list[Any]:
-        """The direction in which it pushes at the nearest place to x."""
-        weights: list[Any] = [1.0]
-        if self.radius:
-            offsets = self._offsets(x, number)
-            distance = (sum(offset * offset for offset in offsets) + _TINY) ** 0.5
-            weights = [(offset if self.radius > 0 else -offset) / distance for offset in offsets]
-        return [_dot(column, weights, number) for column in self.across.T]
+    def outward(self, points: NDArray) -> NDArray:
+        """The direction in which it pushes at the nearest place to each of some points."""
+        if not self.radius:
+            return np.tile(self.across, (len(points), 1))
+        radial = (points - self.origin) @ self.across.T @ self.across
+        return np.sign(self.radius) * radial / (np.linalg.norm(radial, axis=1)[:, None] + _TINY)
 
     def _offsets(self, x: Any, number: Any) -> list[Any]:
         apart = [own - number(start) for own, start in zip(x, self.origin, strict=True)]
@@ -140,7 +138,7 @@ class Tool:
 
     position, force: in UFL, its displacement along the axes that are held, and the force on it
         along those that are `free`. Their other components are zero.
-    origin: the body's displacement when the platen appeared.
+    origin: gives the body's nodal displacement when the platen appeared.
     constants: those on which its motion depends.
     """
 
@@ -150,7 +148,7 @@ class Tool:
     position: Any
     force: Any
     free: list[int]
-    origin: Any
+    origin: Callable[[], NDArray | float]
     constants: Sequence[Any]
 
 

@@ -66,15 +66,13 @@ class CoulombSolver:
 
     def _set(self, limits: NDArray) -> None:
         for contact in self._contacts:
-            contact.limit.dat.data_wo[:], limits = np.split(
-                limits, [len(contact.limit.dat.data_ro)]
-            )
+            own, limits = np.split(limits, [len(contact.limit.dat.data_ro)])
+            contact.hold(own)
 
     def _compare(self) -> tuple[NDArray, NDArray, float]:
         """Return the new limits, their weights, and the squared misfit over its tolerance."""
         state, modulus = self._state, self._energy.domain.modulus
-        wanted, stuck, volumes = np.hstack([contact.contact() for contact in self._contacts])
-        change = np.minimum(stuck, wanted) - np.minimum(stuck, self._limits())
+        wanted, change, volumes = np.hstack([contact.contact() for contact in self._contacts])
         body = global_sum(state.comm, state.cells.contents)
         typical = 2 * modulus * abs(self._energy.elastic_value()) / body
         allowed = self._tolerance**2 * (wanted**2 + typical) + (_NOISE * modulus) ** 2

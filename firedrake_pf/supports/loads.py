@@ -101,11 +101,11 @@ class StageLoads:
         return self._each[stage]
 
     def origin(self, stage: int) -> Any:
-        """The displacement when a stage began. In the first, it is UFL's zero."""
-        shape = (self._state.dim,)
-        return (
-            self._state.keep(f"origin{stage}", shape, per_cell=False) if stage else ufl.zero(shape)
-        )
+        """The field of the displacement when a later stage began."""
+        return self._state.keep(f"origin{stage}", (self._state.dim,), per_cell=False)
+
+    def displacement_at(self, stage: int) -> NDArray | float:
+        return self.origin(stage).dat.data_ro if stage else 0.0
 
     def everywhere(self, key: str, first: Any) -> list[tuple[Prescribed, Loads]]:
         """The body forces or crack pressures so far. `first` has one of the first stage."""

@@ -1,6 +1,7 @@
 """How each platen moves in the present stage."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import firedrake as fd
@@ -44,7 +45,7 @@ def tools_of(platens: Sequence[Platen], loads: StageLoads, cells: Cells) -> list
             if extract_type(position + force, ufl.classes.SpatialCoordinate):
                 raise InputError(f"{name} is rigid, so its motion cannot depend on the position.")
             free = [i for i, (_, pushed) in enumerate(motions) if pushed is not None]
-            origin, constants = loads.origin(span.start), loads.constants
+            origin, constants = partial(loads.displacement_at, span.start), loads.constants
             tools.append(
                 Tool(label, face, first.friction, position, force, free, origin, constants)
             )

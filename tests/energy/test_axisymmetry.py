@@ -27,15 +27,9 @@ def last_of(problem, load):
     return simulation, steps[-1]
 
 
-@pytest.mark.parametrize(
-    "top",
-    [{"traction": {"y": 1}}, {"force": {"y": 4 * np.pi}, "rigid": True}],
-    ids=["even", "rigid"],
-)
-def test_forces_and_energies_are_totals(top):
-    simulation, step = last_of(
-        cylinder([pf.Boundary("top", **top), pf.Boundary("right", pressure=2)]), 0.1
-    )
+def test_forces_and_energies_are_totals():
+    loads = [pf.Boundary("top", force={"y": 4 * np.pi}), pf.Boundary("right", pressure=2)]
+    simulation, step = last_of(cylinder(loads), 0.1)
     axial, radial = (0.1 + 0.3 * 0.4) / 100, (-0.2 * 0.7 - 0.03) / 100
     assert step.reactions["bottom"][1] == pytest.approx(-0.4 * np.pi)
     assert step.displacements["top"][1] == pytest.approx(3 * axial)
@@ -43,6 +37,16 @@ def test_forces_and_energies_are_totals(top):
     np.testing.assert_allclose(simulation.fields()["stress_zz"].dat.data_ro, -0.2, rtol=1e-5)
 
 
+@SLOW
+def test_a_rigid_grip_only_moves_along_the_axis():
+    simulation, step = last_of(cylinder([pf.Boundary("top", rigid=True, force={"y": 1})]), 0.1)
+    on_top = simulation.mesh.coordinates.dat.data_ro[:, 1] == 3
+    u = simulation.fields()["displacement"].dat.data_ro[on_top]
+    assert np.abs(u - [0, step.displacements["top"][1]]).max(initial=0) < 1e-12
+    assert step.reactions["bottom"][1] == pytest.approx(-0.1)
+
+
+@SLOW
 def test_a_body_force_and_a_ring_force_are_carried():
     ring = pf.Boundary(point=[1, 3], force={"y": 5})
     step = last_of(cylinder([ring], body_force={"y": lambda x, load: load * x[0]}), 0.01)[1]

@@ -83,8 +83,7 @@ def _near_body(face: Face, points: np.ndarray) -> np.ndarray:
     """Points of a platen's surface, opposite the nodes that are nearest to it."""
     gaps = face.gap(points.T)
     near = gaps <= gaps.min() + _NEAR * np.ptp(points, axis=0).max()
-    normals = np.column_stack(np.broadcast_arrays(*face.outward(points.T), gaps)[:-1])
-    return (points - gaps[:, None] * normals)[near]
+    return (points - gaps[:, None] * face.outward(points))[near]
 
 
 def _by_region(value: object) -> str:
