@@ -70,13 +70,18 @@ def loose_pins(out: Path) -> Found:
 def brazilian_test(out: Path) -> Found:
     """The figures are the peak over Hondros's load, and where the crack starts, over the radius."""
     figure, (left, right) = panels()
-    simulation, R, steps, start = pf.load_case(laboratory.CASES / "brazilian_test.toml"), 27, [], []
-    for step in pf.record(simulation, out, overwrite=True, fields_every=1000):
-        steps.append(step)
-        if not start and step.max_damage > 0.1:
-            picture = picture_of(simulation)
-            damage = picture.fields["damage"]
-            start.append(np.average(picture.points, axis=0, weights=damage * (damage > 0.05)))
+    simulation, R, start = pf.load_case(laboratory.CASES / "brazilian_test.toml"), 27, []
+
+    def watch(load: float, count: int) -> None:
+        """The disc splits within one step, so the start is seen only between alternations."""
+        picture = picture_of(simulation)
+        damage = picture.fields["damage"]
+        if damage.max() < 0.3:
+            start.clear()
+        elif not start:
+            start.append(picture.points[damage.argmax()])
+
+    steps = list(simulation.steps(watch))
     force = -column(steps, "reaction_jaw_y")
     # Hertz gives the arc of contact, for the jaw's and the disc's curvatures together.
     alpha = np.sqrt(4 * force.max() * 3 * R * (1 - 0.25**2) / (np.pi * 50e3)) / R

@@ -69,6 +69,8 @@ class Simulation:
         exception the simulation is back at its last accepted step.
         """
         options_checked = False
+        if not self._past.started:
+            self._check_new_run()
         while not (self._stage_is_over and self._body.schedule.is_last):
             with self._engine():
                 body = self._body
@@ -79,6 +81,11 @@ class Simulation:
                     self._warn_of_unused_options()
                 self._cautions.review(body, increment.start, step.load, self._past.energy_scale)
             yield step
+
+    def _check_new_run(self) -> None:
+        """Refuse what only a stored run may still have. The first step does so too."""
+        if self._body.strength:
+            self._body.strength.require_length_for_new_run()
 
     def fields(self) -> dict[str, Any]:
         """New Firedrake functions of the last accepted step.

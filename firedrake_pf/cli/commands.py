@@ -76,6 +76,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     simulation = building.load_case(arguments.case)
+    simulation._check_new_run()  # noqa: SLF001
     with engine_for(simulation.settings.fast, COMM_WORLD):
         _say(f"{arguments.case} is valid.\n{specimen.summarise(simulation)}")
     path = (arguments.out or arguments.case.parent) / f"{arguments.case.stem}_check.png"

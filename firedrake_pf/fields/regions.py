@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import firedrake as fd
@@ -86,10 +86,10 @@ def regions_of(
             Region(tuple(ids), materials[ids[0]], {k: table[ids[0]] for k, table in tables.items()})
             for ids in groups.values()
         ]
+    if revolved := mesh_info(mesh).axisymmetric:
+        regions = [replace(region, material=region.material.revolved()) for region in regions]
     for region in regions:
-        region.material.check_dimension(
-            3 if mesh_info(mesh).axisymmetric else mesh.geometric_dimension
-        )
+        region.material.check_dimension(3 if revolved else mesh.geometric_dimension)
     if len({region.material.small_strain for region in regions}) > 1:
         raise InputError("material mixes small and finite strain: use one theory in all regions.")
     return regions

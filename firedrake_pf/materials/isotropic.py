@@ -8,6 +8,7 @@ slid. So Wd needs only three numbers, here in terms of the QR factor A in the cr
 
 from abc import abstractmethod
 from functools import cached_property, partial
+from typing import Any
 
 import firedrake as fd
 import ufl
@@ -266,8 +267,8 @@ def power_term(norm2: Expr, p: Expr, log_determinant: Expr, dim: int) -> Expr:
 class PEnergy(IsotropicMaterial):
     """W = μ̄/p (|F|ᵖ − 2^(p/2) − 2^(p/2−1) p ln J) + λ̄/2 (J − 1)², in 2D.
 
-    With |F|² − 1 for |F|², that is the plane strain of a 3D energy. `plane="stress"` gives a sheet
-    of the latter.
+    With |F|² − 1 for |F|², that is the plane strain of a 3D energy, which a sheet and a body of
+    revolution have.
     """
 
     _parameters = ("mu_bar", "lmbda_bar", "p")
@@ -282,10 +283,18 @@ class PEnergy(IsotropicMaterial):
     def shear_modulus(self, dim: int) -> float:
         return float(2 ** (float(self.p) / 2 - 1) * float(self.mu_bar))
 
+    def revolved(self) -> Material:
+        values: dict[str, Any] = {name: float(getattr(self, name)) for name in self._parameters}
+        return self if self.plane == "stress" else _SolidPEnergy(**values)
+
     def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
         volumetric = self.lmbda_bar / 2 * (J - 1) ** 2
         norm2 = F2 if dim == 2 else F2 - 1
         return self.mu_bar * power_term(norm2, self.p, ufl.ln(J), 2) + volumetric
+
+
+class _SolidPEnergy(PEnergy):
+    _dimensions = (3,)
 
 
 class PQEnergy(IsotropicMaterial):

@@ -129,6 +129,10 @@ class Material(ABC):
         """Whether its 2D form is that of a 3D material which cannot strain out of the plane."""
         return 3 in self._dimensions
 
+    def revolved(self) -> "Material":
+        """The 3D material that it is in a body of revolution."""
+        return self
+
     def check_dimension(self, dim: int) -> None:
         """Raise an InputError unless the material can be used in `dim` dimensions."""
         if dim in self._dimensions:

@@ -32,6 +32,8 @@ _ROUGHLY = 0.1
 # While the crack's size does not respond to the load, each trial step is this many times the last.
 _WIDENING = 4
 _MOST_TRIALS = 80
+# In the body's size: how far a platen is moved to meet a surface that facets have kept from it.
+_PLAYS = (1e-8, 1e-6, 1e-5, 1e-4)
 # What moves less than this share of the body's displacement does so only by the mesh's error.
 OF_BODY = 1e-4
 
@@ -111,9 +113,26 @@ class Loader:
         self.aim.load = load
         self._displacement.hold(self._supports.apply(load, 1.0))
 
+    def engage(self) -> bool:
+        """Call `anchor`, and take up any play at the platens. False if the load moves nothing."""
+        self.anchor()
+        if math.isinf(self.least_load) and (platens := self._energy.platens):
+            start, driven = self.aim.load, [self._loads_at(load)[2] for load in (1.0, 0.0)]
+            speed = np.abs(np.subtract(*driven)[:, 0]).max() / platens[0].skin.extent
+            for play in _PLAYS if speed else ():
+                self.aim.load = start + self.aim.sense * play / speed
+                self._displacement.predict(self._supports.apply(self.aim.load, 1.0))
+                self._displacement.solve()
+                self._linearised_at = math.nan
+                self.anchor()
+                if math.isfinite(self.least_load):
+                    break
+        return math.isfinite(self.least_load)
+
     def leave_rest(self) -> None:
         """Call `anchor`, and move to `least_load` if the load is nearly zero."""
-        self.anchor()
+        if not self.engage():
+            raise ConvergenceError("the load no longer moves the body")
         if abs(self.aim.load) < self.least_load / _LARGEST_FACTOR:
             self.move_to(self.aim.sense * self.least_load)
             self._displacement.solve()

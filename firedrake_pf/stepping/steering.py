@@ -1,6 +1,5 @@
 """The column of the history that a run follows in place of the load."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -93,8 +92,7 @@ class Steering:
         displacement.solve()
         before, u, readings = self.measure(), state.u.dat.data_ro.copy(), _readings(self._body)
         loader = Loader(displacement, body.supports, aim)
-        loader.anchor()
-        if math.isinf(loader.least_load):
+        if not loader.engage():
             return 0.0
         if self.column == "crack_size":
             return max(aim.sense, 0.0)

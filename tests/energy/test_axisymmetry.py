@@ -72,13 +72,13 @@ MATERIALS = {
 
 
 @SLOW
-@pytest.mark.parametrize("name", [name for name in MATERIALS if name != "p_energy"])
+@pytest.mark.parametrize("name", MATERIALS)
 def test_each_material_has_its_3d_stress_under_a_pressure_that_follows_the_surface(name):
     material, loads = MATERIALS[name](), [pf.Boundary("top", displacement={"y": 3})]
     problem = cylinder([*loads, pf.Boundary("right", pressure=1)], material, pf.Fracture(1e9, 2))
     simulation, steps = run(problem, [0, 0.3], tolerance=1e-7)
     radial = 1 + steps[-1].displacements["right"][0] / 2
-    stress = material.respond(np.diag([radial, 1.3, radial]), [0, 1, 0]).intact_stress
+    stress = material.revolved().respond(np.diag([radial, 1.3, radial]), [0, 1, 0]).intact_stress
     assert steps[-1].reactions["top"][1] == pytest.approx(4 * np.pi * stress[1, 1], rel=1e-4)
     assert stress[0, 0] == pytest.approx(
         -0.3 * (1 if material.small_strain else 1.3 * radial), rel=1e-3

@@ -78,7 +78,7 @@ def test_without_a_compressive_strength_the_greatest_stress_decides(stresses):
 def test_too_large_a_length_is_refused_with_the_largest_that_works(law, least_slope):
     def checked(length):
         problem = pulled_bar(replace(MODEL, length=length, softening=law))
-        pf.Simulation(problem, pf.Loading([0, 1e-3]))._body.strength.require_length_for_new_run()
+        next(pf.Simulation(problem, pf.Loading([0, 1e-3])).steps())
 
     exact = 3 * E * GC / (4 * least_slope * TENSILE**2)
     for length in (0.3, 1.02 * exact):

@@ -62,6 +62,7 @@ def test_a_stored_run_goes_on(tmp_path, version):
         (2, ("stress", True), "energy"),
         (3, ("stress", True), "energy"),
         (4, ("stress", True), "energy"),
+        (5, ("stress", True), "energy"),
     ],
 )
 def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
@@ -78,20 +79,45 @@ def test_a_stored_run_keeps_its_model(tmp_path, version, model, other):
 
 
 @pytest.mark.verify
-def test_a_stored_run_keeps_its_strength_and_its_slip(tmp_path):
-    shutil.unpack_archive(STORED / "format_4_real.zip", tmp_path)
+@pytest.mark.parametrize("version", range(4, checkpoint.FORMAT + 1))
+def test_a_stored_run_keeps_its_strength_and_its_slip(tmp_path, version):
+    shutil.unpack_archive(STORED / f"format_{version}_real.zip", tmp_path)
     resumed = list(record(plate(*CLOSED, 0, **REAL), tmp_path, resume=True))
     # So slight a slip follows each inexact solve, so these are solved as the stored steps were.
-    as_stored = {"u_pc_factor_mat_solver_type": "petsc"}
-    as_begun = plate(*CLOSED, 0, options=as_stored, clamp_correction=False, **REAL)
+    as_stored = {"u_pc_factor_mat_solver_type": "petsc"} if version == 4 else {}
+    as_begun = plate(*CLOSED, 0, options=as_stored, clamp_correction=version >= 5, **REAL)
     unbroken = list(as_begun.steps())[-len(resumed) :]
     assert unbroken[0].friction_work > 0
     for name in ("elastic_energy", "surface_energy", "friction_work"):
         assert getattr(resumed[0], name) == pytest.approx(getattr(unbroken[0], name), rel=5e-3)
 
 
+def dragged(*path):
+    """A block that a rough platen presses with a force of 1, and then drags."""
+    lid = pf.Platen("lid", point=[0, 1], normal=[0, -1], force={"y": -1}, friction=0.2)
+    problem = pf.Problem(
+        fd.UnitSquareMesh(4, 4),
+        pf.LinearElastic(E=100, nu=0.3),
+        pf.Fracture(1e3, 1),
+        boundaries=[pf.Boundary(3, displacement={"x": 0, "y": 0})],
+        platens=[lid, pf.Platen("lid", displacement={"x": 1}, stage="drag")],
+    )
+    stages = [pf.Stage("press", [0, 1], max_step=1), pf.Stage("drag", path, max_step=0.05)]
+    return pf.Simulation(problem, stages, pf.Settings(refine=False))
+
+
+@pytest.mark.verify
+def test_a_stored_run_keeps_its_stages_and_its_platens(tmp_path):
+    shutil.unpack_archive(STORED / "format_5_staged.zip", tmp_path)
+    last = list(record(dragged(0, 0.1, 0.2), tmp_path, resume=True))[-1]
+    assert last.reactions["lid"] == pytest.approx((0.2, -1), rel=1e-3)
+    before, after = history(tmp_path)["friction_work"][[-3, -1]]
+    assert after - before == pytest.approx(0.2 * 0.1, rel=1e-3)
+
+
 if __name__ == "__main__":
-    for suffix, simulation in (("", plate(0, PULL)), ("_real", plate(*CLOSED, **REAL))):
+    runs = {"": plate(0, PULL), "_real": plate(*CLOSED, **REAL), "_staged": dragged(0, 0.1)}
+    for suffix, simulation in runs.items():
         with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as kept:
             list(record(simulation, folder))
             for name in ("checkpoint.h5", "history.csv"):

@@ -31,7 +31,7 @@ def test_more_shear_moves_nooru_mohameds_cracks_apart_and_lowers_the_peak(tmp_pa
     found = figures("nooru_mohamed", tmp_path)
     assert found["peak with 10"] < 0.9 * found["peak with 5"]
     assert found["apart with 10"] > 1.3 * found["apart with 5"] > 25
-    assert min(found["overlap with 5"], found["overlap with 10"]) > 20
+    assert min(found["overlap with 5"], found["overlap with 10"]) > 5 * 2.5  # Five times ε.
 
 
 @pytest.mark.filterwarnings("ignore:.*strength in compression")
