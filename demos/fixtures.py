@@ -70,27 +70,34 @@ def loose_pins(out: Path) -> Found:
 def brazilian_test(out: Path) -> Found:
     """The figures are the peak over Hondros's load, and where the crack starts, over the radius."""
     figure, (left, right) = panels()
-    simulation, R, start = pf.load_case(laboratory.CASES / "brazilian_test.toml"), 27, []
+    case, R, start, steps = pf.load_case(laboratory.CASES / "brazilian_test.toml"), 27, [], []
+    simulation = pf.Simulation(case.problem, pf.Loading([0, 0.1]))
 
     def watch(load: float, count: int) -> None:
         """The disc splits within one step, so the start is seen only between alternations."""
-        picture = picture_of(simulation)
-        damage = picture.fields["damage"]
+        damage = (picture := picture_of(simulation)).fields["damage"]
         if damage.max() < 0.3:
             start.clear()
         elif not start:
-            start.append(picture.points[damage.argmax()])
+            start.append(np.average(picture.points, axis=0, weights=damage))
 
-    steps = list(simulation.steps(watch))
-    force = -column(steps, "reaction_jaw_y")
+    for step in simulation.steps(watch):
+        steps.append(step)
+        if step.max_damage == 1:
+            break
+    force, controlled = -column(steps, "reaction_jaw_y"), list(case.steps())
+    followed = -column(controlled, "reaction_jaw_y")
     # Hertz gives the arc of contact, for the jaw's and the disc's curvatures together.
     alpha = np.sqrt(4 * force.max() * 3 * R * (1 - 0.25**2) / (np.pi * 50e3)) / R
     hondros = 12 * np.pi * R * alpha / (np.sin(2 * alpha) - alpha)
     pf.plotting.draw(left, picture_of(simulation))
-    right.plot(column(steps, "load"), force, marker="o", markersize=2.5)
+    right.plot(column(steps, "load"), force, marker="o", markersize=2.5, label="a steady jaw")
+    right.plot(column(controlled, "load"), followed, label="following the crack's size")
+    right.legend(frameon=False, loc="center left")
     right.axhline(hondros, color="k", linestyle="--", linewidth=0.8)
     right.set(xlabel="travel of the jaw (mm)", ylabel="force (N/mm); dashed: Hondros")
-    return {"peak": force.max() / hondros, "start": np.linalg.norm(start) / R}, figure
+    peaks = {"peak": force.max() / hondros, "controlled peak": followed.max() / hondros}
+    return peaks | {"start": np.linalg.norm(start) / R}, figure
 
 
 def nooru_mohamed(out: Path) -> Found:

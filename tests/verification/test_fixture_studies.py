@@ -5,6 +5,7 @@ import gallery
 import laboratory
 import numpy as np
 import pytest
+from misses import assert_targets
 
 import firedrake_pf as pf
 
@@ -24,7 +25,8 @@ def test_elastic_errors(tmp_path, name, target):
 
 def test_a_disc_splits_from_its_centre_at_hondross_load(tmp_path):
     found = figures("brazilian_test", tmp_path)
-    assert found["peak"] == pytest.approx(1, abs=0.05) and found["start"] < 0.15
+    assert (found["peak"], found["controlled peak"]) == pytest.approx((1, 1), abs=0.05)
+    assert found["start"] < 0.15
 
 
 def test_more_shear_moves_nooru_mohameds_cracks_apart_and_lowers_the_peak(tmp_path):
@@ -74,6 +76,6 @@ def test_a_pressurised_penny_agrees_with_its_3d_sector(tmp_path):
     section = list(pf.load_case(tmp_path / "section.toml").steps())
     pressure, volume = (gallery.column(section, name) for name in ("load", "crack_volume"))
     theirs = np.interp(volume, 120 * sector.column("crack_volume"), sector.column("load"))
-    errors = [pressure.max() / sector.column("load").max() - 1, *(pressure[1:] / theirs[1:] - 1)]
-    print(f"peak {errors[0]:.3f}; along the curve {np.round(errors[1:], 3)}")
-    assert abs(errors[0]) < 0.04
+    errors = {"peak": pressure.max() / sector.column("load").max() - 1}
+    errors["curve"] = np.abs(pressure[1:] / theirs[1:] - 1).max()
+    assert_targets(errors, dict.fromkeys(errors, 0.04), missed=dict.fromkeys(errors, 0.06))
