@@ -12,7 +12,7 @@ from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.assembly.sampling import components
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_any, global_max, global_min, global_sum
-from firedrake_pf.core.tensors import dot, unit
+from firedrake_pf.core.tensors import any_by_row, dot, unit
 from firedrake_pf.model.pressing import Pressing, bonded, pressing
 from firedrake_pf.problem.platens import Tool
 
@@ -193,7 +193,7 @@ class Touching(MeshTerm):
             # A node would roll off a roller's top, where the surface that it stands for does not.
             # So the force is normal to that surface, as far as the two differ by the cell's width.
             own = self._facing.array()
-            turn = np.where(own.any(1)[:, None], unit(own + 1e-100) - normals, 0)
+            turn = np.where(any_by_row(own)[:, None], unit(own + 1e-100) - normals, 0)
             most = skin.sizes / face.radius / np.linalg.norm(turn, axis=1).clip(1e-100)
             self._normal.dat.data_wo[:] = unit(normals + np.minimum(most, 1)[:, None] * turn)
 

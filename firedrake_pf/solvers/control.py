@@ -118,7 +118,7 @@ class Loader:
         self.anchor()
         if math.isinf(self.least_load) and (platens := self._energy.platens):
             start, driven = self.aim.load, [self._loads_at(load)[2] for load in (1.0, 0.0)]
-            speed = np.abs(np.subtract(*driven)[:, 0]).max() / platens[0].skin.extent
+            speed = np.ptp(driven, axis=0)[:, 0].max() / platens[0].skin.extent
             for play in _PLAYS if speed else ():
                 self.aim.load = start + self.aim.sense * play / speed
                 self._displacement.predict(self._supports.apply(self.aim.load, 1.0))
