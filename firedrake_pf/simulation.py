@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
+from firedrake_pf.cracks.records import CrackShape, Tip
 from firedrake_pf.meshing import attach_info, mesh_info
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.loading import Loading, Stage
@@ -91,10 +92,25 @@ class Simulation:
         """New Firedrake functions of the last accepted step.
 
         P1: displacement, d, damage. DG0: energy_density, stress (first Piola–Kirchhoff), open,
-        and in 2D stress_zz, the stress out of the plane.
+        cauchy_stress, principal_stress, and in 2D stress_zz, the stress out of the plane.
         """
         with self._engine():
             return self._body.measures.fields()
+
+    def cracks(self) -> list[CrackShape]:
+        """The sharp cracks of the last accepted step. Collective; all ranks get all of them."""
+        with self._engine():
+            return self._body.survey.cracks()
+
+    def process_zones(self) -> list[CrackShape]:
+        """Likewise, the cracks that still bear a cohesive traction. Only in 2D."""
+        with self._engine():
+            return self._body.survey.process_zones()
+
+    def tips(self) -> list[Tip]:
+        """Likewise, the tips of the sharp cracks, with their G and K."""
+        with self._engine():
+            return self._body.survey.tips()
 
     def boundary_nodes(self) -> dict[str, NDArray]:
         """The positions of this rank's nodes on each boundary."""

@@ -90,7 +90,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     style = {"field": arguments.field, "deformed": finite("--deformed", arguments.deformed)}
-    keys = "x", "y", "measured", "measured_x", "measured_y", "stage"
+    keys = "x", "y", "measured", "measured_x", "measured_y", "measured_path", "stage"
     curve = {key: getattr(arguments, key) for key in keys}
     style |= {key: value for key, value in curve.items() if value is not None}
     style["factor"] = finite("--factor", arguments.factor)
@@ -162,6 +162,13 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("--stage", type=int, metavar="N", help="the stage; by default the last")
     plot.add_argument("--factor", type=float, default=1.0, metavar="F", help="multiply y by F")
     plot.add_argument("--measured", type=Path, metavar="CSV", help="a curve to lay over it")
+    plot.add_argument(
+        "--measured-path",
+        type=Path,
+        action="append",
+        metavar="CSV",
+        help="a crack path to lay over the last crack; may be repeated",
+    )
     for axis in "xy":
         plot.add_argument(
             f"--measured-{axis}",

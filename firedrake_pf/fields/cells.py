@@ -32,7 +32,7 @@ class Cells:
         self.mesh, self.dim, self.comm = mesh, mesh.geometric_dimension, mesh.comm
         self.nodal_space = fd.FunctionSpace(mesh, "CG", 1)
         self.cell_space = fd.FunctionSpace(mesh, "DG", 0)
-        order = np.argsort(topology.cell_nodes(self.cell_space)[:, 0])
+        self._order = order = np.argsort(topology.cell_nodes(self.cell_space)[:, 0])
         self.nodes = topology.cell_nodes(self.nodal_space)[order]
         self.points = mesh.coordinates.dat.data_ro_with_halos.copy()
         self.owned_points = self.points[: topology.owned_node_count(self.nodal_space)]
@@ -52,6 +52,17 @@ class Cells:
     def contents(self) -> NDArray:
         """The volume of the body that each cell stands for: its own, or that of its ring."""
         return self.volumes if self.radius is None else 2 * pi * self.centroids[:, 0] * self.volumes
+
+    @cached_property
+    def node_numbers(self) -> NDArray:
+        """The number across all ranks of each node, halos included. Collective."""
+        return topology.global_numbers(self.nodal_space)
+
+    @cached_property
+    def outer(self) -> NDArray:
+        """Whether the facet that is opposite each corner lies on the body's surface."""
+        facets = topology.cell_points(self.mesh)[self._order, -self.dim - 2 : -1]
+        return np.isin(facets, topology.outer_facet_points(self.mesh))
 
     def on_axis(self) -> NDArray:
         """Flags the owned nodes on the axis of an axisymmetric body. Collective."""

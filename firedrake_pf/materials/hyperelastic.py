@@ -69,6 +69,11 @@ class Hyperelastic(Material):
         self.check_dimension(F.ufl_shape[0])
         return RelaxedThickness(self._above_rest, F, cells).energy
 
+    def thickness(self, F: Expr, cells: CellFields) -> Expr:
+        if self.plane == "strain":
+            return super().thickness(F, cells)
+        return RelaxedThickness(self._above_rest, F, cells).thickness
+
     def _above_rest(self, F: Expr) -> Expr:
         dim = F.ufl_shape[0]
         # As a variable, F can be differentiated against inside W.

@@ -91,6 +91,11 @@ class IsotropicMaterial(Material):
     def energy_in(self, F: Expr, cells: CellFields) -> Expr:
         return self._sheet.energy(F, cells) if self.plane == "stress" else self.energy(F)
 
+    def thickness(self, F: Expr, cells: CellFields) -> Expr:
+        if self.plane == "strain":
+            return super().thickness(F, cells)
+        return self._sheet.thickness(distortion(F), F, cells)
+
     def energy(self, F: Expr) -> Expr:
         if self.plane == "stress":
             self.check_dimension(F.ufl_shape[0])

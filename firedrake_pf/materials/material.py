@@ -55,6 +55,10 @@ class Material(ABC):
         """W(F) in some cells, where an iteration may find the thickness of a sheet."""
         return self.energy(F)
 
+    def thickness(self, F: Expr, cells: CellFields) -> Expr:
+        """The stretch out of the plane of a 2D body at finite strain."""
+        return ufl.as_ufl(1.0)
+
     def point_energy(self, dim: int) -> PointEnergy:
         """W and its derivatives, for arrays of matrices."""
         return PointEnergy(partial(self.energy_in, cells=scratch_cells()), dim)

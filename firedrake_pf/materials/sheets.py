@@ -42,6 +42,12 @@ class IsotropicSheet:
     def energy(self, F: Expr, cells: CellFields) -> Expr:
         return self._relaxed(distortion(F), F, cells)
 
+    def thickness(self, D: Expr, F: Expr, cells: CellFields) -> Expr:
+        S = ufl.det(F)
+        if (free := self.free_stretch(D + 2 * S, S)) is not None:
+            return free
+        return RelaxedStretch(self.density, D, S, F, cells).stretch
+
     def effective(self, F: Expr, n: Expr, cells: CellFields) -> CrackEnergy:
         """An open crack leaves uniaxial stress along itself, and a closed one an unslid sheet."""
         tangent = F * ufl.perp(n)
@@ -64,10 +70,7 @@ class IsotropicSheet:
 
     def _relaxed(self, D: Expr, F: Expr, cells: CellFields) -> Expr:
         """The least energy over the thickness, at the distortion D and the area of F."""
-        S = ufl.det(F)
-        if (energy := self.closed_form(D, S)) is not None:
-            return energy
-        return self.density(D, S, RelaxedStretch(self.density, D, S, F, cells).stretch)
+        return self.density(D, ufl.det(F), self.thickness(D, F, cells))
 
     def _uniaxial(self, along: Expr, F: Expr, cells: CellFields) -> tuple[Expr, Expr]:
         """The stretch across a uniaxial stress, which the thickness shares, and the energy."""

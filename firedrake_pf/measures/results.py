@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.core.parallel import global_any, global_sum
 from firedrake_pf.core.tensors import signs
+from firedrake_pf.core.topology import space_of
 from firedrake_pf.energy.functional import Energy
+
+from .cauchy import cauchy_stress, greatest_principal
 
 # A body is held only by η if η stores this share of its elastic energy. If intact, the share is η.
 _RESIDUAL_SHARE = 1 / 4
@@ -68,12 +71,31 @@ class Measures:
         for name, means in self._cell_fields.items():
             values[name] = means.tensor.function_space().dual(), means.array()
         if state.dim == 2:
-            values["stress_zz"] = state.cells.cell_space, self._lateral_stress()
+            values["stress_zz"] = state.cells.cell_space, self.lateral_stress()
+        stress = self._cauchy_stress(values["stress"][1], values.get("stress_zz", (None, 0.0))[1])
+        values["cauchy_stress"] = space_of(state.mesh, (3, 3), per_cell=True), stress
+        values["principal_stress"] = state.cells.cell_space, greatest_principal(stress, state.dim)
         values["open"] = values["open"][0], values["open"][1].round()
         fields = {name: fd.Function(space, name=name) for name, (space, _) in values.items()}
         for name, field in fields.items():
             field.dat.data_wo[:] = values[name][1]
         return fields
+
+    def _cauchy_stress(self, P: NDArray, lateral: Any) -> NDArray:
+        state, cells, domain = self.state, self.state.cells, self.energy.domain
+        stretch, F = np.ones(len(P)), None
+        if not domain.kinematics.small_strain:
+            every = np.arange(len(P))
+            F = np.eye(state.dim) + cells.gradient(state.u, every, cells.shape_gradients(every))
+            if cells.radius is not None:
+                stretch += cells.mean(state.u.dat.data_ro_with_halos)[:, 0] / cells.centroids[:, 0]
+            elif any(part.material.plane == "stress" for part in domain.parts):
+                stretch = self._thickness.array()
+        return cauchy_stress(P, F, lateral, stretch)
+
+    @cached_property
+    def _thickness(self) -> Assembler:
+        return self.energy.domain.cell_means(lambda p: p.material.thickness(p.F, p.cells))
 
     @cached_property
     def _cell_fields(self) -> dict[str, Assembler]:
@@ -84,7 +106,7 @@ class Measures:
         }
 
     @cached_property
-    def _lateral_stress(self) -> Callable[[], NDArray | float]:
+    def lateral_stress(self) -> Callable[[], NDArray | float]:
         domain = self.energy.domain
         if domain.dim == 2 and not any(part.material.is_in_plane_strain() for part in domain.parts):
             return lambda: 0.0

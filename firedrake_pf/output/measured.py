@@ -1,4 +1,4 @@
-"""A measured curve: which two columns of a testing machine's export it is."""
+"""A measured curve or crack path: which columns of a laboratory's file it is."""
 
 import os
 import re
@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError, StudyWarning
+from firedrake_pf.core.tensors import AXES
 
 from .exports import Export, read_export
 
@@ -71,6 +73,24 @@ def measured_curve(
         message = f"{path}: took {titles[1]} against {titles[0]}, as a guess. {how}, from {export}."
         warnings.warn(message, StudyWarning, stacklevel=3)
     return Measured(export.values(columns), titles)
+
+
+def measured_paths(path: str | os.PathLike[str], dim: int) -> list[NDArray]:
+    """Lines through the columns x, y and z, or the first ones. A column `crack` tells them apart."""
+    export = read_export(Path(path))
+    step, crack, *axes = (_headed(export, name) for name in ("step", "crack", *AXES[:dim]))
+    others = [column for column in export.columns if column not in (step, crack)]
+    if None in axes and len(others) != dim:
+        raise InputError(
+            f"{path} must have columns headed {', '.join(AXES[:dim])}, or only {dim} columns. "
+            f"It has {export}."
+        )
+    extra = [column for column in (step, crack) if column is not None]
+    values = export.values([c for c in (others if None in axes else axes) if c is not None] + extra)
+    if step is not None:
+        values = values[values[:, dim] == values[:, dim].max()]
+    breaks = np.flatnonzero(np.diff(values[:, -1])) + 1 if crack is not None else []
+    return np.split(values[:, :dim], breaks)
 
 
 def _headed(export: Export, name: str) -> int | None:

@@ -74,6 +74,11 @@ class Progress:
         lines["Crack length" if dim == 2 else "Crack area"] = (
             f"{last.crack_size:.4g} (at the start {first.crack_size:.4g})"
         )
+        if last.crack_length > 0 or last.process_zone_length > 0:
+            zone = f", and {last.process_zone_length:.4g} in process zones"
+            lines["Sharp cracks"] = f"{last.crack_length:.4g}" + zone * (
+                last.process_zone_length > 0
+            )
         lines["Time"] = f"{time.monotonic() - self._started:.1f} s"
         lines["Files"] = f"{folder.resolve()}"
         self.say(f"{outcome} at step {last.step}, load {last.load:.5g}{_in_stage(last)}.")

@@ -12,7 +12,7 @@ from pathlib import Path
 from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.checks import non_negative, positive
 from firedrake_pf.core.errors import ConvergenceError, InputError
-from firedrake_pf.core.parallel import on_root
+from firedrake_pf.core.parallel import on_root, warn
 from firedrake_pf.meshing import mesh_info
 from firedrake_pf.simulation import Simulation
 from firedrake_pf.stepping.records import Row, Step
@@ -21,7 +21,7 @@ from .figures.standard import draw_results
 from .picture import local_piece
 from .progress import Progress
 from .signals import Signals, StopRequested, shielded
-from .storage import checkpoint, disk, fields, history, study
+from .storage import checkpoint, cracks, disk, fields, history, study
 from .storage.folder import CHECKPOINT, FIGURES, HISTORY, Folder
 
 # Waiting this many times as long as the last checkpoint took keeps them under 5% of the run.
@@ -74,7 +74,7 @@ class _Run:
     ) -> None:
         self.simulation, self.comm, self.path = simulation, simulation.comm, path
         self.fields_every, self.checkpoint_seconds = fields_every, checkpoint_seconds
-        self.source = source
+        self.source, self.dim = source, simulation.mesh.geometric_dimension
         self.folder, self.signals = Folder(path), Signals(self.comm)
         self.progress = Progress(shown=self.comm.rank == 0 and not quiet)
         self.engine = partial(engine_for, simulation.settings.fast, self.comm)
@@ -118,6 +118,7 @@ class _Run:
             self.frames = on_root(
                 self.comm, lambda: self.folder.rewind(self.history, self.saved_step)
             )
+            on_root(self.comm, lambda: self.open_tables(self.saved_step))
 
     def solve(self) -> Iterator[Step]:
         start = f"Resuming after step {self.last.step}" if self.last else "Starting"
@@ -167,6 +168,7 @@ class _Run:
         if not self.begun:
             on_root(self.comm, lambda: self.begin(step.step))
             self.begun = True
+        self.write_cracks(step.step)
         if step.turning_point or step.step % self.fields_every == 0:
             self.write_fields(step.step, step.load)
         if step.turning_point and (wider := history.widened(self.history, step)) != self.history:
@@ -182,6 +184,7 @@ class _Run:
         """Earlier results are touched only once there is a step to put in their place."""
         if step == 0:
             self.folder.clear()
+            self.open_tables(-1)
         self.folder.remove(*FIGURES)
         session = {
             "first_step": step,
@@ -195,6 +198,25 @@ class _Run:
         }
         self.folder.add_session(self.study, session)
 
+    def open_tables(self, last_step: int) -> None:
+        cohesive = self.simulation.problem.fracture.cohesive
+        self.tables = cracks.CrackTables(self.path, self.dim, cohesive)
+        self.tables.rewind(last_step)
+        for name in self.tables.foreign:
+            warn(self.comm, f"{self.path / name} is no table of a run, so it is not written to.")
+
+    def write_cracks(self, step: int) -> None:
+        simulation = self.simulation
+        curves = simulation.cracks() if self.dim == 2 else []
+        zones, tips = simulation.process_zones(), simulation.tips()
+
+        def write() -> None:
+            self.tables.add_curves(cracks.CRACKS, step, curves)
+            self.tables.add_curves(cracks.ZONES, step, zones)
+            self.tables.add_tips(step, tips, curves)
+
+        on_root(self.comm, write)
+
     def write_fields(self, step: int, load: float) -> None:
         piece = local_piece(self.simulation.fields())
 
@@ -203,6 +225,9 @@ class _Run:
 
         disk.on_every_rank(self.comm, write_piece)
         on_root(self.comm, lambda: fields.write_index(self.path, self.frames))
+        if self.dim == 3:
+            surfaces = self.simulation.cracks()
+            on_root(self.comm, lambda: fields.write_surfaces(self.path, step, load, surfaces))
 
     def save(self, step: int) -> None:
         started = time.monotonic()
@@ -229,8 +254,7 @@ class _Run:
             if self.last.step not in self.frames:
                 self.write_fields(self.last.step, self.last.load)
             on_root(self.comm, lambda: draw_results(self.path))
-        mesh = self.simulation.mesh
-        dim = 3 if mesh_info(mesh).axisymmetric else mesh.geometric_dimension
+        dim = 3 if mesh_info(self.simulation.mesh).axisymmetric else self.dim
         controlled = self.simulation.loading.control is not None
         self.progress.summary(outcome, history.parse(self.history), dim, self.path, controlled)
 

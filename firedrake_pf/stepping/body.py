@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.cracks.survey import Survey
 from firedrake_pf.energy.basic_terms import AppliedForces, CrackPressure, MeshTerm
 from firedrake_pf.energy.domain import Domain
 from firedrake_pf.energy.friction import Work
@@ -82,6 +83,7 @@ class Body:
         self._used_options, self._solver, self.schedule = self.used_options(), None, schedule
         self.state, self.supports, self.energy, self.strength = state, supports, energy, strength
         self.measures, self.reactions, self.instruments = Measures(energy), reactions, instruments
+        self.survey = Survey(self.measures, supports)
 
     @property
     def solver(self) -> Alternation:

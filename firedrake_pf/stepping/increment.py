@@ -1,6 +1,7 @@
 """The attempts at one load step, from the last accepted state."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -135,6 +136,8 @@ class Increment:
             terms={name: x for term in body.energy.terms for name, x in term.columns().items()},
         )
         body.solver.commit(controlled=self._steering is not None)
+        lengths = body.survey.crack_length(), body.survey.process_zone_length()
+        step = replace(step, crack_length=lengths[0], process_zone_length=lengths[1])
         return step, self._past.after(step, displacement.reaction_norm, self._fade)
 
     def undo(self) -> None:

@@ -20,7 +20,7 @@ TERM = "term_"
 
 @dataclass(frozen=True)
 class Row:
-    """What the history holds of a step. `crack_size` is a length in 2D and an area in 3D.
+    """What the history holds of a step. The sizes of cracks are lengths in 2D and areas in 3D.
     A reaction is the force that a support puts on the body. What an older run did not record is
     NaN or empty."""
 
@@ -40,6 +40,8 @@ class Row:
     displacements: dict[str, NDArray] = field(default_factory=dict)
     gauges: dict[str, NDArray] = field(default_factory=dict)
     stage: int = 1
+    crack_length: float = math.nan
+    process_zone_length: float = math.nan
     terms: dict[str, float] = field(default_factory=dict)
 
     def columns(self) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _FORMULA_DEGREE = 4
 
 
 class Forces:
-    """`work` is that of all applied forces in UFL, or None if there are none."""
+    """`work` is that of all applied forces in UFL. It and `body_force` are None if there is none."""
 
     def __init__(
         self,
@@ -43,8 +43,10 @@ class Forces:
         for each in acting:
             if total := Prescribed.of(each.boundary, "force"):
                 terms.append(self._spread(total, each))
-        for body_force, own in body_forces:
-            work = ufl.dot(own.total("", body_force), state.u)
+        densities = [own.total("", body_force) for body_force, own in body_forces]
+        self.body_force = sum(densities[1:], densities[0]) if densities else None
+        for (body_force, _), density in zip(body_forces, densities, strict=True):
+            work = ufl.dot(density, state.u)
             degree = self._degree(body_force) + (kinematics.radius is not None)
             terms.append(work * kinematics.dx(state.mesh)(degree=degree))
         if released is not None:

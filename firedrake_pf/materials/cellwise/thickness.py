@@ -50,7 +50,8 @@ class RelaxedThickness:
         self._terms = value, gradient, hessian = cells.field(), cells.field(4), cells.field(4, 4)
         change = components(F) - self._centre
         self.energy = value + ufl.dot(gradient + hessian * change / 2, change)
-        Derivation(self._minimise, [self._centre, *self._terms], [F])
+        self.thickness = self._column[2]
+        Derivation(self._minimise, [self._centre, self._column, *self._terms], [F])
 
     def _by_column(self, column: Array) -> list[Array]:
         self._cells.write(self._column, column)

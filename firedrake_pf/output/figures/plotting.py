@@ -16,12 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
 from firedrake_pf.output.curves import column, main_reaction
-from firedrake_pf.output.measured import measured_curve
+from firedrake_pf.output.measured import measured_curve, measured_paths
 from firedrake_pf.output.picture import Picture, snapshot
 
-__all__ = ["Picture", "draw", "load_curve", "outline", "snapshot"]
+__all__ = ["Picture", "cracks", "draw", "load_curve", "outline", "snapshot"]
 
-_INK = "0.15"
+_INK, _LINE = "0.15", "#4fd8ff"
 # An edge is sharp if its facets meet at over 35°, of this cosine. A coarse round surface has less.
 _SHARP = 0.82
 # The edges that an iso-surface cuts, in order round it, when the first k corners lie above it.
@@ -107,6 +107,23 @@ def outline(ax: Any, picture: Picture, *, deformed: float = 0.0) -> None:
     ax.grid(False)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.pane.set_visible(False)
+
+
+def cracks(ax: Any, lines: Sequence[Any] | str | os.PathLike[str], **style: Any) -> list[Any]:
+    """Draw cracks or process zones in the undeformed body. `style` goes to `ax.plot`.
+
+    lines: those of a simulation, or arrays of points, or a CSV file with a measured path.
+    """
+    if isinstance(lines, str | os.PathLike):
+        lines = measured_paths(lines, 3 if ax.name == "3d" else 2)
+    style, drawn = {"color": _LINE, "linewidth": 0.7, **style}, []
+    for line in lines:
+        points = np.asarray(getattr(line, "points", line))
+        if (triangles := getattr(line, "triangles", None)) is None:
+            drawn += ax.plot(*points.T, **style)
+        else:
+            drawn.append(ax.plot_trisurf(*points.T, triangles=triangles, **style))
+    return drawn
 
 
 def load_curve(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from PIL import Image
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.output.curves import column, force_curve, of_stage
 from firedrake_pf.output.picture import Picture
-from firedrake_pf.output.storage import disk, fields, history
+from firedrake_pf.output.storage import cracks, disk, fields, history
 from firedrake_pf.output.storage.folder import ANIMATION, CRACK, HISTORY, LOAD_CURVE, how_loaded
 from firedrake_pf.stepping.records import Row
 
@@ -25,6 +26,8 @@ _MOST_FRAMES = 60
 _FRAME_MILLISECONDS = 120
 _MARKERS = "os^Dv<>"
 
+Lines = Mapping[str, Mapping[int, Sequence[NDArray]]]
+
 
 def draw_results(
     folder: Path,
@@ -33,17 +36,21 @@ def draw_results(
     field: str = "damage",
     deformed: float = 0.0,
     stage: int | None = None,
+    measured_path: Sequence[Path] = (),
     say: Callable[[str], object] = lambda text: None,
     **curve: Any,
 ) -> list[Path]:
     """Draw the load curve and the last crack from a folder's files, and return what was drawn.
 
     stage: the one to draw, by default the last. A curve whose x is chosen spans all by default.
+    measured_path: files with crack paths to lay over the last crack.
     say: is told which columns a measured curve has.
     curve: keywords of `plotting.load_curve`.
     """
     if not (folder / HISTORY).is_file():
         raise InputError(f"{folder} holds no {HISTORY}. Give the --out folder of a run.")
+    if measured_path and deformed:
+        raise InputError("a measured path lies in the undeformed body: leave out --deformed.")
     every = history.read(folder / HISTORY)
     own = of_stage(every, stage)
     rows = {row.step: row for row in (every if "x" in curve and stage is None else own)}
@@ -58,7 +65,9 @@ def draw_results(
         last = max(frames)
         picture = fields.read_step(folder, frames[last])
         figure = _figure_for(picture)
-        _field_panel(figure, 111, picture, rows[last], field, deformed=deformed)
+        ax = _field_panel(figure, 111, picture, rows[last], field, deformed=deformed)
+        if not deformed:
+            _overlay(ax, _lines(folder, [last], picture.dim), last, measured_path)
         drawn.append(save(figure, folder / CRACK))
     if frames and animate:
         drawn.append(_animate(folder, rows, frames, field, deformed, curve))
@@ -129,6 +138,26 @@ def _field_panel(
     return ax
 
 
+def _lines(folder: Path, steps: Sequence[int], dim: int) -> Lines:
+    names = (cracks.CRACKS, cracks.ZONES) if dim == 2 else ()
+    return {name: cracks.read_lines(folder / name, steps) for name in names}
+
+
+def _overlay(ax: Any, lines: Lines, step: int, measured: Sequence[Path] = ()) -> None:
+    """The cracks' lines, and any measured paths with a legend."""
+    legend = {}
+    for name, by_step in lines.items():
+        label, dashes = ("process zone", "--") if name == cracks.ZONES else ("computed", "-")
+        for line in plotting.cracks(ax, by_step[step], linestyle=dashes):
+            legend[label] = line
+    for path, marker in zip(measured, cycle(_MARKERS)):
+        style = {"color": "k", "marker": marker, "markersize": 2, "markevery": 0.02}
+        legend[f"measured: {path.name}"] = plotting.cracks(ax, path, **style)[0]
+    if measured:
+        for text in ax.legend(legend.values(), legend, fontsize="small").get_texts():
+            text.set_parse_math(False)
+
+
 def _animate(
     folder: Path,
     rows: Mapping[int, Row],
@@ -152,14 +181,14 @@ def _animate(
     lower, upper = np.min(corners, axis=0), np.max(corners, axis=0)
     view = {f"{'xyz'[i]}lim": ends for i, ends in enumerate(zip(lower, upper, strict=True))}
 
-    images = []
+    images, lines = [], {} if deformed else _lines(folder, steps, picture.dim)
     for step in steps:
         figure = Figure(figsize=(9, 4), dpi=90)
         figure.subplots_adjust(0.09, 0.14, 0.97, 0.9, wspace=0.28)
         picture = fields.read_step(folder, frames[step])
-        _field_panel(figure, 122, picture, rows[step], field, deformed=deformed, **limits).set(
-            **view
-        )
+        ax = _field_panel(figure, 122, picture, rows[step], field, deformed=deformed, **limits)
+        _overlay(ax, lines, step)
+        ax.set(**view)
         if rows[step].reactions or "y" in curve:
             ax = figure.add_subplot(121)
             line = plotting.load_curve(ax, list(rows.values()), color="0.75", marker="", **curve)

@@ -4,6 +4,7 @@ Firedrake's VTKFile is ten times slower, and can neither follow a refined mesh n
 """
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -13,13 +14,15 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.cracks.records import CrackShape
 from firedrake_pf.meshing.base.simplices import signed_volumes
 from firedrake_pf.output.picture import Picture, join
 
 from . import disk
 
-INDEX = "fields.pvd"
-_FOLDER = "fields"
+# The folders of the fields and of the cracks' surfaces in 3D. Each has an index beside it.
+_FOLDER, SURFACES = "fields", "cracks"
+INDEX, SURFACE_INDEX = f"{_FOLDER}.pvd", f"{SURFACES}.pvd"
 _FILE = re.compile(rf"step_(\d+)(_\d+)?\.p?vtu({re.escape(disk.PARTIAL)})?")
 _DATA_START = b'<AppendedData encoding="raw">_'
 _CELL_TYPES = {2: 5, 3: 10}
@@ -51,26 +54,51 @@ def write_step(folder: Path, step: int, load: float, piece: Picture, comm: MPI.C
     return f"{stem}.pvtu"
 
 
-def write_index(folder: Path, frames: dict[int, str]) -> None:
+def write_surfaces(folder: Path, step: int, load: float, cracks: Sequence[CrackShape]) -> None:
+    """Write the cracks of a 3D body, and their index. Only rank 0 calls this."""
+    (folder / SURFACES).mkdir(exist_ok=True)
+    counts = np.array([len(crack.points) for crack in cracks], dtype=int)
+
+    def joined(name: str, *shape: int) -> NDArray:
+        return np.concatenate([np.zeros((0, *shape)), *(getattr(c, name) for c in cracks)])
+
+    triangles = [
+        c.triangles + first for c, first in zip(cracks, counts.cumsum() - counts, strict=True)
+    ]
+    cells = np.concatenate([np.zeros((0, 3)), *triangles])
+    values = {name: joined(name).astype("<f4") for name in ("opening", "slip")}
+    values["crack"] = np.arange(1, len(cracks) + 1, dtype="<i4").repeat(counts)
+    arrays = {
+        "PointData": values,
+        "Points": {"points": joined("points", 3)},
+        "Cells": _cells(cells),
+    }
+    _write_piece(folder / SURFACES / f"step_{step:05d}.vtu", arrays, load)
+    write_index(folder, find_steps(folder, SURFACES), SURFACE_INDEX)
+
+
+def write_index(folder: Path, frames: dict[int, str], name: str = INDEX) -> None:
     """ParaView's time is the step number, since the load may turn back."""
     root, collection = _document("Collection")
     for step, file in frames.items():
         SubElement(collection, "DataSet", timestep=str(step), file=file)
     ElementTree.indent(root)
-    disk.write_text(folder / INDEX, ElementTree.tostring(root, "unicode") + "\n")
+    disk.write_text(folder / name, ElementTree.tostring(root, "unicode") + "\n")
 
 
-def find_steps(folder: Path) -> dict[int, str]:
+def find_steps(folder: Path, kind: str = _FOLDER) -> dict[int, str]:
     """The steps whose fields are in a folder, as entries for the index."""
-    matches = (_FILE.fullmatch(path.name) for path in (folder / _FOLDER).glob("step_*"))
-    frames = {int(m[1]): f"{_FOLDER}/{m[0]}" for m in matches if m and not (m[2] or m[3])}
+    matches = (_FILE.fullmatch(path.name) for path in (folder / kind).glob("step_*"))
+    frames = {int(m[1]): f"{kind}/{m[0]}" for m in matches if m and not (m[2] or m[3])}
     return dict(sorted(frames.items()))
 
 
 def remove_steps(folder: Path, after: int) -> None:
-    for path in (folder / _FOLDER).glob("step_*"):
+    for path in (path for kind in (_FOLDER, SURFACES) for path in (folder / kind).glob("step_*")):
         if (match := _FILE.fullmatch(path.name)) and int(match[1]) > after:
             path.unlink()
+    if (folder / SURFACE_INDEX).exists():
+        write_index(folder, find_steps(folder, SURFACES), SURFACE_INDEX)
 
 
 def read_step(folder: Path, entry: str) -> Picture:
@@ -85,22 +113,26 @@ def read_step(folder: Path, entry: str) -> Picture:
 
 
 def _arrays(piece: Picture, with_ids: bool) -> Arrays:
-    count, corners = piece.cells.shape
     arrays: Arrays = {
         "PointData": {_NODE_IDS: piece.node_ids.astype("<i8")} if with_ids else {},
         "CellData": {},
         "Points": {"points": _in_3d(piece.points, "<f8")},
-        "Cells": {
-            "connectivity": _positive(piece).astype("<i4").ravel(),
-            "offsets": corners * np.arange(1, count + 1, dtype="<i4"),
-            "types": np.full(count, _CELL_TYPES[piece.dim], dtype="u1"),
-        },
+        "Cells": _cells(_positive(piece)),
     }
     for name, values in piece.fields.items():
         arrays["CellData" if name in piece.per_cell else "PointData"][name] = _in_3d(values, "<f4")
     if "stress_zz" in piece.fields:
         arrays["CellData"]["stress"][:, 2, 2] = piece.fields["stress_zz"]
     return arrays
+
+
+def _cells(cells: NDArray) -> dict[str, NDArray]:
+    count, corners = cells.shape
+    return {
+        "connectivity": cells.astype("<i4").ravel(),
+        "offsets": corners * np.arange(1, count + 1, dtype="<i4"),
+        "types": np.full(count, _CELL_TYPES[corners - 1], dtype="u1"),
+    }
 
 
 def _positive(piece: Picture) -> NDArray:
@@ -169,5 +201,7 @@ def _read_piece(path: Path) -> Picture:
         name: values[(slice(None), *[slice(dim)] * (values.ndim - 1))].astype(float)
         for name, values in (arrays["PointData"] | arrays["CellData"]).items()
     }
+    if "cauchy_stress" in fields:
+        fields["cauchy_stress"] = arrays["CellData"]["cauchy_stress"].astype(float)
     cells = arrays["Cells"]["connectivity"].reshape(-1, dim + 1)
     return Picture(points[:, :dim], cells, fields, frozenset(arrays["CellData"]), node_ids)

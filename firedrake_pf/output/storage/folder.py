@@ -18,7 +18,7 @@ LOAD_CURVE, CRACK, ANIMATION = FIGURES = ("load_curve.png", "crack.png", "animat
 _RECORD_FORMAT = 1
 _LOCK = ".lock"
 # In the order of removal: an overwrite that is cut short leaves a run that can be resumed.
-_OWN_FILES = (*FIGURES, HISTORY, fields.INDEX, RECORD, CHECKPOINT)
+_OWN_FILES = (*FIGURES, HISTORY, fields.INDEX, fields.SURFACE_INDEX, RECORD, CHECKPOINT)
 
 
 class Folder:

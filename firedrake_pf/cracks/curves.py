@@ -1,0 +1,93 @@
+"""The lines of a 2D body's sharp cracks, and of their process zones."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import triu
+
+from firedrake_pf.core.neighbours import tree_of
+
+from .patch import Patch
+from .skeleton import Cloud, Line, centre_lines
+
+# A cohesive crack with this damage still bears over nine tenths of the strength.
+ZONE_DAMAGE = 0.05
+# In ε. Damage that is wider has yet to become a crack. A zone this near a sharp crack joins it.
+_WIDEST_ZONE, _JOINED = 7.0, 2.5
+# The damage to this power draws a zone's line to its ridge.
+_RIDGE = 4
+# A crack has left the body if it heads out of a facet by over 15°, of this sine.
+_LEAVING = 0.25
+
+_EDGES = np.array([[0, 1], [1, 2], [2, 0]]).T
+
+
+def sharp_lines(broken: Patch) -> list[Line]:
+    """A cut cell stands for the segment between the middles of the edges that its crack crosses."""
+    above = broken.in_cells["above"][:, _EDGES]
+    crossed = (above[:, 0] != above[:, 1]) | ~broken.in_cells["is_cut"][:, None]
+    middles = broken.corners[:, _EDGES].mean(1)
+    points = (crossed[:, :, None] * middles).sum(1) / crossed.sum(1, keepdims=True)
+    rims = np.where(crossed[:, :, None], middles, points[:, None])
+    links = np.array(triu(broken.incidence @ broken.incidence.T, 1).coords)
+    return centre_lines(Cloud(points, links, broken.sizes, broken.volumes, broken.volumes, rims))
+
+
+def with_tips(lines: list[Line], around: Patch) -> list[Line]:
+    """The same lines, of which only the tips are free. One with a single tip runs towards it."""
+    nodes, normals = around.outer_facets()
+    middles = around.points[nodes].mean(1)
+
+    def is_inside(line: Line) -> bool:
+        near = np.linalg.norm(middles - line.points[-1], axis=1) < line.sizes[-1] + line.widths[-1]
+        return not (normals[near] @ line.tangents[-1] > _LEAVING).any()
+
+    found = []
+    for line in lines:
+        free = line.free[0] and is_inside(line.reversed()), line.free[1] and is_inside(line)
+        line = replace(line, free=free)
+        found.append(line.reversed() if free == (True, False) else line)
+    return found
+
+
+def zone_lines(damaged: Patch, sharp: list[Line], length: float) -> list[Line]:
+    """The parts of the damage's ridge that are neither a sharp crack nor its own flank."""
+    s, profile = damaged.at_nodes["s"], damaged.at_nodes["profile"]
+    nodes = np.flatnonzero(s > ZONE_DAMAGE)
+    if not len(nodes):
+        return []
+    incidence = damaged.incidence[:, nodes]
+    points, volumes = damaged.points[nodes], damaged.volumes @ incidence / 3
+    sizes = damaged.sizes @ incidence / incidence.sum(0)
+    links = np.array(triu(incidence.T @ incidence, 1).coords)
+    cloud = Cloud(points, links, sizes, volumes, volumes * s[nodes] ** _RIDGE, points[:, None])
+    nearest, excess = tree_of(points), (s - profile)[nodes]
+    on_cracks = [line.at(np.linspace(0, line.distances[-1], 4 * len(line.sizes))) for line in sharp]
+    cracks = tree_of(np.vstack([np.zeros((0, 2)), *on_cracks]))
+
+    def joined(end: NDArray) -> list[NDArray]:
+        distance, index = cracks.query(end)
+        return [cracks.data[index]] if distance < _JOINED * length else []
+
+    zones = []
+    for line in centre_lines(cloud):
+        kept = excess[nearest.query(line.points)[1]] > ZONE_DAMAGE
+        kept &= (line.widths < _WIDEST_ZONE * length) & (cracks.query(line.points)[0] > length / 2)
+        for start, stop in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(
+            -1, 2
+        ):
+            first, last = joined(line.points[start]), joined(line.points[stop - 1])
+            if first and last and np.linalg.norm(first[0] - last[0]) < length:
+                first, last = (first, []) if _is_nearer(line, start, stop, first[0]) else ([], last)
+            rows = [*[start] * len(first), *range(start, stop), *[stop - 1] * len(last)]
+            if len(rows) > 1:
+                own = np.vstack([*first, line.points[start:stop], *last])
+                zone = Line(own, line.widths[rows], line.sizes[rows], (not first, not last))
+                zones.append(zone.reversed() if zone.free == (True, False) else zone)
+    return zones
+
+
+def _is_nearer(line: Line, start: int, stop: int, point: NDArray) -> bool:
+    """Whether the first point of a part of a line is nearer to a point than its last."""
+    return bool(np.diff(np.linalg.norm(line.points[[start, stop - 1]] - point, axis=1))[0] >= 0)

@@ -1,0 +1,269 @@
+"""Reads the cracks and their tips off a state. Every method is collective."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firedrake_pf.core.neighbours import tree_of
+from firedrake_pf.core.parallel import global_any, on_root
+from firedrake_pf.cuts.geometry import corners_above
+from firedrake_pf.energy.user_terms import UserTerm
+from firedrake_pf.materials.moduli import lame_in_plane
+from firedrake_pf.measures.results import Measures
+from firedrake_pf.supports.conditions import Supports
+
+from .curves import ZONE_DAMAGE, sharp_lines, with_tips, zone_lines
+from .integrals import Solid
+from .jumps import Faces
+from .patch import Arrays, Patch, gather
+from .records import CrackShape, Tip
+from .skeleton import Line
+from .surfaces import Surface, fronts_of, surface_of
+from .tips import RINGS, USUAL_RADIUS, Surroundings
+
+T = TypeVar("T")
+
+# Without a strength, cells with less damage than this take no part of a crack's opening.
+_SOUND = 0.8
+# In 3D the cuts give the surface. It is not known if over this share of broken cells is far from any.
+_UNCUT = 0.1
+
+
+class Survey:
+    """What it finds is kept until the cracks change, and every rank has it."""
+
+    def __init__(self, measures: Measures, supports: Supports) -> None:
+        self._measures, self._energy, self._supports = measures, measures.energy, supports
+        self._state, self._cells = measures.state, measures.state.cells
+        self._domain, self._fracture = self._energy.domain, self._energy.domain.fracture
+        self._kept: dict[str, tuple[list[NDArray], Any]] = {}
+
+    def crack_length(self) -> float:
+        if self._state.dim == 2:
+            return sum((self._size(line) for line in self._lines()), 0.0)
+        if surface := self._surface():
+            return float(surface.areas.sum())
+        return math.nan if global_any(self._state.comm, self._broken()) else 0.0
+
+    def process_zone_length(self) -> float:
+        if self._state.dim == 3 and self._fracture.cohesive:
+            return math.nan
+        return sum((self._size(line) for line in self._zones()), 0.0)
+
+    def cracks(self) -> list[CrackShape]:
+        if self._state.dim == 2:
+            return self._curves(self._lines())
+        if (surface := self._surface()) is None:
+            return []
+        return self._with_faces(lambda faces: _sheets(surface, faces))
+
+    def process_zones(self) -> list[CrackShape]:
+        return self._curves(self._zones())
+
+    def tips(self) -> list[Tip]:
+        length = self._fracture.length
+        usual = USUAL_RADIUS * length
+        if self._state.dim == 3:
+            surface = self._surface()
+            fronts = on_root(self._state.comm, lambda: fronts_of(surface)) if surface else []
+            points = np.vstack([np.zeros((0, 3)), *(line.points for line, *_ in fronts)])
+            return self._near(points, usual, lambda near: near.along(fronts, usual))
+        ends = [end for line in self._lines() for end in (line.reversed(), line) if end.free[1]]
+        points = np.array([end.points[-1] for end in ends]).reshape(-1, 2)
+        zones = [_zone_reach(point, self._zones(), length) for point in points]
+        radii = [max(usual, 1.1 * zone / RINGS[0][0]) for zone in zones]
+
+        def each(near: Surroundings) -> list[Tip]:
+            return [
+                near.tip(end, np.delete(points, i, axis=0), zones[i], radii[i])
+                for i, end in enumerate(ends)
+            ]
+
+        return self._near(points, max(radii, default=0.0), each)
+
+    def _size(self, line: Line) -> float:
+        if self._cells.radius is None:
+            return float(line.distances[-1])
+        return float(np.trapezoid(2 * np.pi * line.points[:, 0], line.distances))
+
+    def _broken(self) -> NDArray:
+        state = self._state
+        whole = ~self._cells.touching(state.s.dat.data_ro < self._fracture.threshold)
+        return whole | (state.is_cut.dat.data_ro > 0)
+
+    def _cuts(self) -> dict[str, NDArray]:
+        state, is_cut = self._state, self._state.is_cut.dat.data_ro > 0
+        above = np.zeros(self._cells.nodes.shape, dtype=bool)
+        above[is_cut] = corners_above(state, np.flatnonzero(is_cut))
+        normals = state.cell_n.dat.data_ro * is_cut[:, None]
+        return {"is_cut": is_cut, "above": above, "n": normals, "broken": self._broken()}
+
+    def _lines(self) -> list[Line]:
+        cells, cuts = self._cells, self._cuts()
+
+        def find() -> list[Line]:
+            lines = self._on_patch(cuts["broken"], {}, cuts, sharp_lines)
+            near = cells.touching(cells.touched_by(cuts["broken"]))
+            return self._on_patch(near, {}, {}, lambda patch: with_tips(lines, patch))
+
+        return self._unless_same("lines", list(cuts.values()), find, cuts["broken"]) or []
+
+    def _surface(self) -> Surface | None:
+        cells, cuts = self._cells, self._cuts()
+
+        def find() -> Surface | None:
+            far = cuts["broken"] & ~cells.touching(cells.touched_by(cuts["is_cut"]))
+            if cells.comm.allreduce(far.sum() - _UNCUT * cuts["broken"].sum()) > 0:
+                return None
+            return self._on_patch(cuts["is_cut"], {}, cuts, surface_of)
+
+        return self._unless_same("surface", list(cuts.values()), find, cuts["broken"])
+
+    def _zones(self) -> list[Line]:
+        state = self._state
+        if state.dim == 3 or not self._fracture.cohesive:
+            return []
+        nodal = {
+            "s": state.s.dat.data_ro_with_halos,
+            "profile": state.profile.dat.data_ro_with_halos,
+        }
+        sharp, damaged = self._lines(), self._cells.touching(state.s.dat.data_ro > ZONE_DAMAGE)
+
+        def find() -> list[Line]:
+            length = self._fracture.length
+            return self._on_patch(damaged, nodal, {}, lambda p: zone_lines(p, sharp, length))
+
+        return self._unless_same("zones", [*nodal.values(), self._broken()], find, damaged) or []
+
+    def _curves(self, lines: list[Line]) -> list[CrackShape]:
+        def curve(line: Line, faces: Faces) -> CrackShape:
+            normals = line.tangents @ [[0, 1], [-1, 0]]
+            parting = faces.parting(line.points, normals, line.sizes)
+            return CrackShape(line.points.copy(), *parting, self._size(line))
+
+        return self._with_faces(lambda faces: [curve(x, faces) for x in lines]) if lines else []
+
+    def _with_faces(self, action: Callable[[Faces], T]) -> T:
+        state, cells = self._state, self._cells
+        s, profile = state.s.dat.data_ro_with_halos, state.profile.dat.data_ro_with_halos
+        # A cohesive crack opens across all of its damage, except the flanks of a sharp one.
+        soft = cells.mean(s - profile) > ZONE_DAMAGE / 2 if self._fracture.cohesive else False
+        near = unsound = soft | self._broken() | (cells.mean(s) > _SOUND)
+        for _ in range(3):
+            near = cells.touching(cells.touched_by(near))
+        small = self._domain.kinematics.small_strain
+        return self._on_patch(
+            near,
+            {"u": state.u.dat.data_ro_with_halos},
+            self._cuts() | {"sound": ~unsound},
+            lambda patch: action(Faces(patch, patch.in_cells["sound"], small)),
+        )
+
+    def _near(
+        self, points: NDArray, radius: float, action: Callable[[Surroundings], list[Tip]]
+    ) -> list[Tip]:
+        """Act on all cells that have a node within a radius of some tips."""
+        if not len(points):
+            return []
+        if any(_acts_inside(term) for term in self._energy.terms):
+            return [Tip(point, flag="own term") for point in points]
+        cells, parts = self._cells, self._domain.parts
+        reach = radius + self._fracture.length
+        near = tree_of(points).query(cells.owned_points, distance_upper_bound=reach)[0] <= reach
+        materials, revolved = [part.region.material for part in parts], cells.radius is not None
+        own = self._cuts() | self._loading() | {"material": np.zeros(len(cells.nodes), int)}
+        for part in parts:
+            own["material"][part.cells.rows] = materials.index(part.region.material)
+
+        def act(patch: Patch) -> list[Tip]:
+            if patch.in_cells["broken"].all():
+                return [Tip(point, flag="near crack") for point in points]
+            solid = Solid(patch, self._domain.kinematics.small_strain, revolved)
+            moduli = lambda index: lame_in_plane(materials[index], cells.material_dim)  # noqa: E731
+            return action(Surroundings(solid, self._fracture.length, revolved, moduli))
+
+        return self._on_patch(cells.touching(near), self._supported(), own, act)
+
+    def _loading(self) -> dict[str, NDArray]:
+        """The stress and the energy of each cell, and the loads inside the body."""
+        energy, count = self._energy, len(self._cells.nodes)
+        own = {"P": energy.stress.array(), "W": energy.stored.array()}
+        own |= {"pressure": np.zeros(count), "body_force": np.zeros((count, self._state.dim))}
+        if not (self._fracture.cohesive or self._fracture.frozen):
+            # Diffuse damage is 2εW/Gc, and its surface energy is W times that.
+            diffuse = 2 * self._fracture.length * own["W"].clip(0) / self._Gc
+            damage = self._cells.mean(self._state.s.dat.data_ro_with_halos)
+            own["W"] = own["W"] * (1 + np.minimum(diffuse, damage))
+        if self._cells.radius is not None:
+            own["hoop"] = np.asarray(self._measures.lateral_stress())
+        return own | {name: means.array() for name, means in self._inner_loads.items()}
+
+    @cached_property
+    def _Gc(self) -> NDArray:
+        return self._domain.by_cell("Gc")
+
+    @cached_property
+    def _inner_loads(self) -> dict[str, Any]:
+        given = self._supports.crack_pressure, self._supports.forces.body_force
+        return {
+            name: self._domain.cell_means(lambda part, load=load: load)  # type: ignore[misc]
+            for name, load in zip(("pressure", "body_force"), given, strict=True)
+            if load is not None
+        }
+
+    def _supported(self) -> dict[str, NDArray]:
+        """At the nodes: u, and how each is held or loaded."""
+        cells, supports = self._cells, self._supports
+        loaded, mirror = np.zeros((2, len(cells.owned_points)), dtype=bool)
+        held = supports.constraints.where.copy()
+        for each in supports.acting:
+            loaded |= each.place.nodes & bool(each.boundary.has_forces)
+            mirror |= each.place.nodes & bool(each.boundary.symmetry)
+        for platen in self._energy.platens:
+            loaded |= platen.limit.dat.data_ro > 0
+        flags = {"loaded": loaded, "held": held, "mirror": mirror}
+        nodal = {name: cells.with_halos(1.0 * x) > 0 for name, x in flags.items()}
+        return nodal | {"u": self._state.u.dat.data_ro_with_halos}
+
+    def _on_patch(
+        self, flags: NDArray, at_nodes: Arrays, in_cells: Arrays, action: Callable[[Patch], T]
+    ) -> T:
+        patch: Any = gather(self._cells, flags, at_nodes, in_cells)
+        return on_root(self._state.comm, lambda: action(patch))
+
+    def _unless_same(
+        self, name: str, inputs: list[NDArray], find: Callable[[], T], cells: NDArray
+    ) -> T | None:
+        """What was found for the same inputs, or else anew. None if no cell is flagged."""
+        if not global_any(self._state.comm, cells):
+            return None
+        before, found = self._kept.get(name, ([], None))
+        same = bool(before) and all(map(np.array_equal, before, inputs))
+        if global_any(self._state.comm, not same):
+            self._kept[name] = [values.copy() for values in inputs], (found := find())
+        return found
+
+
+def _sheets(surface: Surface, faces: Faces) -> list[CrackShape]:
+    opening, slip = faces.parting(surface.points, surface.normals, surface.sizes)
+    parts, sheets = surface.parts, []
+    for part in range(parts.max() + 1):
+        own, rows = parts == part, parts[surface.triangles[:, 0]] == part
+        triangles, area = own.cumsum()[surface.triangles[rows]] - 1, surface.areas[rows].sum()
+        sheets.append(CrackShape(surface.points[own], opening[own], slip[own], area, triangles))
+    return sheets
+
+
+def _zone_reach(tip: NDArray, zones: list[Line], length: float) -> float:
+    """How far from a tip its process zone ends."""
+    distances = [np.linalg.norm(zone.points - tip, axis=1) for zone in zones]
+    return max((own.max() for own in distances if own.min() < length), default=0.0)
+
+
+def _acts_inside(term: Any) -> bool:
+    """The integrals know nothing of such a term's forces."""
+    return isinstance(term, UserTerm) and bool(term.form.integrals_by_type("cell"))
