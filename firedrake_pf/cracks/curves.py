@@ -63,7 +63,7 @@ def zone_lines(damaged: Patch, sharp: list[Line], length: float) -> list[Line]:
     links = np.array(triu(incidence.T @ incidence, 1).coords)
     cloud = Cloud(points, links, sizes, volumes, volumes * s[nodes] ** _RIDGE, points[:, None])
     nearest, excess = tree_of(points), (s - profile)[nodes]
-    on_cracks = [line.at(np.linspace(0, line.distances[-1], 4 * len(line.sizes))) for line in sharp]
+    on_cracks = (points for line in sharp for points in (line.points, line.finely()))
     cracks = tree_of(np.vstack([np.zeros((0, 2)), *on_cracks]))
 
     def joined(end: NDArray) -> list[NDArray]:

@@ -25,7 +25,7 @@ class Solid:
 
     def __init__(self, patch: Patch, small_strain: bool, revolved: bool) -> None:
         self.patch, own, dim = patch, patch.in_cells, patch.dim
-        self.small_strain = small_strain
+        self.small_strain, self.revolved = small_strain, revolved
         self.broken = broken = np.flatnonzero(own["broken"])
         whole, source = np.flatnonzero(~own["broken"]), np.arange(len(patch.cells))
         source[broken] = whole[tree_of(patch.centroids[whole]).query(patch.centroids[broken])[1]]
@@ -63,7 +63,7 @@ def stress_intensities(
     moduli: tuple[float, float],
     angles: NDArray,
 ) -> NDArray:
-    """KI and KII from each ring, in a 2D body of an isotropic material.
+    """KI and KII as a mean over some rings, in a 2D body of an isotropic material.
 
     frame: its rows are the direction of growth and the normal to its left.
     moduli: μ, and λ in the plane.
@@ -90,7 +90,7 @@ def stress_intensities(
         root = 2 / 3 * (ring[1] ** 1.5 - ring[0] ** 1.5) / (ring[1] - ring[0])
         jump = 8 / modulus * root / math.sqrt(2 * math.pi)
         found.append(modulus / 2 * (total - jump * _traction(solid, tip, frame, ring)[::-1]))
-    return np.array(found)
+    return np.mean(found, axis=0)
 
 
 def plane_modulus(moduli: tuple[float, float]) -> float:

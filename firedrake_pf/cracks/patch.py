@@ -15,7 +15,7 @@ from firedrake_pf.meshing.base.simplices import UNIT_VOLUME, signed_volumes
 
 Arrays = Mapping[str, NDArray]
 
-# By dimension, the cuts within about ε. Their normals agree with a curve within 20°, of this cosine.
+# The cuts within about ε, by dimension. A normal agrees with a curve within 20°, of this cosine.
 _NEAREST_CUTS, _AGREEING = {2: 6, 3: 24}, 0.94
 
 

@@ -7,6 +7,7 @@ becomes a vertex, and pieces that touch are joined (the level-set diagram of Ver
 import math
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement, pairwise
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +23,8 @@ _SLICE, _SPUR = 2.0, 3.0
 _SHORTEST_LOOP = 7
 # Two arms of a junction are one line if it turns by less than 45°, of this cosine.
 _STRAIGHT_ON = 0.7
-# The spline smooths over _STIFFNESS^(1/4) slices, and less where one turns it by over _TURN radians.
-_STIFFNESS, _TURN, _SOFTENINGS = 60.0, 0.05, 5
+# The spline smooths over _STIFFNESS^(1/6) slices, or less where their turn changes by _TURN radians.
+_STIFFNESS, _TURN, _SOFTENINGS = 300.0, 0.003, 5
 # The weight of a piece in the spline, by its number of neighbours. An end is seldom a whole slice.
 _TRUST, _FIXED = {1: 0.3, 2: 1.0}, 1e6
 
@@ -55,6 +56,7 @@ class Line:
     widths: NDArray
     sizes: NDArray
     free: tuple[bool, bool]
+    FINER: ClassVar[int] = 6
 
     @property
     def distances(self) -> NDArray:
@@ -78,6 +80,11 @@ class Line:
         """Its points, or other vectors that its points have, at some distances along it."""
         own, columns = self.distances, (self.points if values is None else values).T
         return np.column_stack([np.interp(distances, own, column) for column in columns])
+
+    def finely(self, values: NDArray | None = None) -> NDArray:
+        """The same at the middles of equal parts, of which there are `FINER` for each point."""
+        count = self.FINER * len(self.points)
+        return self.at((np.arange(count) + 0.5) * self.distances[-1] / count, values)
 
 
 def centre_lines(cloud: Cloud) -> list[Line]:
@@ -209,20 +216,20 @@ def _end(points: NDArray, rims: NDArray) -> NDArray:
 
 
 def _smoothed(points: NDArray, trust: NDArray) -> NDArray:
-    """A smoothing spline, which is softened where it turns much, so that kinks stay sharp."""
-    if len(points) < 3:
+    """A spline that resists a change of curvature. It gives way at kinks, so they stay sharp."""
+    if (count := len(points) - 3) < 1:
         return points
-    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    # Each inner point turns the line by the sum of these, times itself and its neighbours.
-    before, after = 1 / steps[:-1], 1 / steps[1:]
-    stencil = np.array([before, -before - after, after])
-    smooth, turns, count = points, np.zeros(len(points) - 2), len(points) - 2
+    places = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+    rows = np.arange(count) + np.arange(4)[:, None]
+    apart = 3 * (places[rows][:, None] - places[rows]) / np.ptp(places[rows], axis=0)
+    # The weights of a third difference, for uneven spacings.
+    stencil = 6 / (apart + np.eye(4)[:, :, None]).prod(1)
+    spacings, changes = np.ptp(places[rows], axis=0) / 3, np.zeros(count)
     for _ in range(_SOFTENINGS):
-        stiffness = _STIFFNESS / (before * after) / (1 + (turns / _TURN) ** 2)
-        bands = np.zeros((3, len(points)))
+        stiffness, bands = _STIFFNESS / (1 + (changes / _TURN) ** 2), np.zeros((4, len(points)))
         bands[0] = trust
-        for i, j in combinations_with_replacement(range(3), 2):
+        for i, j in combinations_with_replacement(range(4), 2):
             bands[j - i, i : i + count] += stiffness * stencil[i] * stencil[j]
-        smooth = solveh_banded(bands, trust[:, None] * (points - points[0]), lower=True) + points[0]
-        turns = np.linalg.norm(np.diff(np.diff(smooth, axis=0) / steps[:, None], axis=0), axis=1)
-    return np.where(trust[:, None] == _FIXED, points, smooth)
+        smooth = solveh_banded(bands, trust[:, None] * (points - points[0]), lower=True)
+        changes = np.linalg.norm(np.einsum("ic,icx->cx", stencil, smooth[rows]), axis=1) / spacings
+    return np.where(trust[:, None] == _FIXED, points, smooth + points[0])

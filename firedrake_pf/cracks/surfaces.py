@@ -1,6 +1,7 @@
 """The surfaces of a 3D body's cracks, and their fronts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,13 @@ class Surface:
         return components(self.triangles[:, [[0, 1], [1, 2]]].reshape(-1, 2).T, len(self.points))
 
 
+class Front(NamedTuple):
+    """growth: its direction at each point of the line."""
+
+    line: Line
+    growth: NDArray
+
+
 def surface_of(broken: Patch) -> Surface:
     """Marching tetrahedra through the middles of the crossed edges, which are then flattened."""
     above, is_cut = broken.in_cells["above"], broken.in_cells["is_cut"]
@@ -75,8 +83,7 @@ def surface_of(broken: Patch) -> Surface:
     return Surface(points, normals, sizes, triangles, areas, sides[inner])
 
 
-def fronts_of(surface: Surface) -> list[tuple[Line, NDArray, NDArray]]:
-    """Each front, and at its points the direction of growth and the crack's normal."""
+def fronts_of(surface: Surface) -> list[Front]:
     if not len(surface.rim):
         return []
     tree = tree_of(surface.points)
@@ -98,7 +105,7 @@ def fronts_of(surface: Surface) -> list[tuple[Line, NDArray, NDArray]]:
         normals = surface.normals[tree.query(line.points)[1]]
         growth = unit(np.cross(normals, line.tangents))
         growth *= np.where(dot(growth, ahead(line.points, line.sizes)) < 0, -1, 1)[:, None]
-        fronts.append((line, growth, np.cross(line.tangents, growth)))
+        fronts.append(Front(line, growth))
     return fronts
 
 

@@ -17,19 +17,21 @@ from firedrake_pf.measures.results import Measures
 from firedrake_pf.supports.conditions import Supports
 
 from .curves import ZONE_DAMAGE, sharp_lines, with_tips, zone_lines
+from .fronts import Fronts
 from .integrals import Solid
 from .jumps import Faces
 from .patch import Arrays, Patch, gather
 from .records import CrackShape, Tip
 from .skeleton import Line
 from .surfaces import Surface, fronts_of, surface_of
-from .tips import RINGS, USUAL_RADIUS, Surroundings
+from .surroundings import RINGS, USUAL_RADIUS, Surroundings
+from .tips import LineTip
 
 T = TypeVar("T")
 
 # Without a strength, cells with less damage than this take no part of a crack's opening.
 _SOUND = 0.8
-# In 3D the cuts give the surface. It is not known if over this share of broken cells is far from any.
+# In 3D the cuts give the surface. It is unknown if over this share of broken cells is far from any.
 _UNCUT = 0.1
 
 
@@ -70,8 +72,8 @@ class Survey:
         if self._state.dim == 3:
             surface = self._surface()
             fronts = on_root(self._state.comm, lambda: fronts_of(surface)) if surface else []
-            points = np.vstack([np.zeros((0, 3)), *(line.points for line, *_ in fronts)])
-            return self._near(points, usual, lambda near: near.along(fronts, usual))
+            points = np.vstack([np.zeros((0, 3)), *(line.points for line, _ in fronts)])
+            return self._near(points, usual, lambda near: Fronts(near, fronts).measured(usual))
         ends = [end for line in self._lines() for end in (line.reversed(), line) if end.free[1]]
         points = np.array([end.points[-1] for end in ends]).reshape(-1, 2)
         zones = [_zone_reach(point, self._zones(), length) for point in points]
@@ -79,7 +81,9 @@ class Survey:
 
         def each(near: Surroundings) -> list[Tip]:
             return [
-                near.tip(end, np.delete(points, i, axis=0), zones[i], radii[i])
+                LineTip(near, end, self._moduli).measured(
+                    np.delete(points, i, 0), zones[i], radii[i]
+                )
                 for i, end in enumerate(ends)
             ]
 
@@ -183,10 +187,12 @@ class Survey:
             if patch.in_cells["broken"].all():
                 return [Tip(point, flag="near crack") for point in points]
             solid = Solid(patch, self._domain.kinematics.small_strain, revolved)
-            moduli = lambda index: lame_in_plane(materials[index], cells.material_dim)  # noqa: E731
-            return action(Surroundings(solid, self._fracture.length, revolved, moduli))
+            return action(Surroundings(solid, self._fracture.length))
 
         return self._on_patch(cells.touching(near), self._supported(), own, act)
+
+    def _moduli(self, part: int) -> tuple[float, float] | None:
+        return lame_in_plane(self._domain.parts[part].region.material, self._domain.dim)
 
     def _loading(self) -> dict[str, NDArray]:
         """The stress and the energy of each cell, and the loads inside the body."""

@@ -76,7 +76,7 @@ def measured_curve(
 
 
 def measured_paths(path: str | os.PathLike[str], dim: int) -> list[NDArray]:
-    """Lines through the columns x, y and z, or the first ones. A column `crack` tells them apart."""
+    """Lines through the columns x, y and z, or the only ones. A column `crack` parts them."""
     export = read_export(Path(path))
     step, crack, *axes = (_headed(export, name) for name in ("step", "crack", *AXES[:dim]))
     others = [column for column in export.columns if column not in (step, crack)]

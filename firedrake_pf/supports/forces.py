@@ -24,7 +24,7 @@ _FORMULA_DEGREE = 4
 
 
 class Forces:
-    """`work` is that of all applied forces in UFL. It and `body_force` are None if there is none."""
+    """`work` is that of all applied forces in UFL. Like `body_force`, it may be None."""
 
     def __init__(
         self,
