@@ -20,6 +20,7 @@ from .problem.settings import Settings
 from .problem.terms import Term
 from .simulation import Simulation
 from .stepping.records import Step
+from .studies import fit, sweep
 
 __all__ = [
     "Boundary",
@@ -50,10 +51,12 @@ __all__ = [
     "box",
     "converge",
     "disc",
+    "fit",
     "load_case",
     "plotting",
     "polygon",
     "read_mesh",
     "record",
     "rectangle",
+    "sweep",
 ]

@@ -1,13 +1,16 @@
 """Each table of a case file becomes the Python object of the same name."""
 
 import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from firedrake import COMM_WORLD
 
-from firedrake_pf.core.errors import InputError, within
-from firedrake_pf.core.parallel import on_root
+from firedrake_pf.core.errors import InputError, StudyWarning, within
+from firedrake_pf.core.parallel import on_root, warn
 from firedrake_pf.meshing import mesh_info
 from firedrake_pf.problem.boundaries import BY_AXIS, Boundary
 from firedrake_pf.problem.cracks import Crack
@@ -19,7 +22,8 @@ from firedrake_pf.problem.platens import MOTIONS, Platen
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.simulation import Simulation
 
-from . import formulas, materials, meshes, reading
+from . import formulas, materials, meshes, overrides, parameters, reading
+from .overrides import Overrides
 from .tables import (
     AXIS,
     BY_REGION,
@@ -47,6 +51,7 @@ _CRACK_PRESSURES = ("crack_pressure", "constant_crack_pressure")
 _SHARED = ("crack_size", "max_cells", "seed")
 
 CASE_KEYS = {
+    "parameters": TABLE,
     "mesh": TABLE,
     "material": TABLES,
     "fracture": TABLE,
@@ -101,9 +106,18 @@ KEYS = {
 }
 
 
-def load_case(path: str | os.PathLike[str]) -> Simulation:
-    """The simulation that a case file describes, checked and ready to step. Collective."""
-    return build(read(path), path)
+class CaseSimulation(Simulation):
+    """parameters: the values of the case's parameters, and of the keys that were set."""
+
+    parameters: dict[str, Any]
+
+
+def load_case(path: str | os.PathLike[str], set: Overrides | None = None) -> CaseSimulation:
+    """The simulation that a case file describes, checked and ready to step. Collective.
+
+    set: other values for its parameters or keys, as in {"D": 50, "fracture.Gc": 0.08}.
+    """
+    return build(read(path), path, set)
 
 
 def read(path: str | os.PathLike[str]) -> str:
@@ -111,13 +125,55 @@ def read(path: str | os.PathLike[str]) -> str:
         return on_root(COMM_WORLD, lambda: reading.read_text(Path(path)))
 
 
-def build(text: str, path: str | os.PathLike[str]) -> Simulation:
+def build(
+    text: str, path: str | os.PathLike[str], given: Overrides | None = None, comm: Any = COMM_WORLD
+) -> CaseSimulation:
+    with opened(text, path, given) as (case, values):
+        simulation = CaseSimulation(*described(case, Path(path).parent, comm))
+    simulation.parameters = values
+    return simulation
+
+
+def require_valid(text: str, path: str | os.PathLike[str], given: Overrides) -> Simulation:
+    """Raise what a new run would raise before its first step. Its warnings are left to it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StudyWarning)
+        simulation = build(text, path, given)
+        simulation._check_new_run()  # noqa: SLF001
+    return simulation
+
+
+@contextmanager
+def only_read(text: str, path: str | os.PathLike[str], given: Overrides) -> Iterator[Table]:
+    """Give a case's tables. Formulas that are read inside may name its parameters."""
     with within(os.fspath(path)):
-        return Simulation(*described(tables_in(text), Path(path).parent))
+        case = tables_in(text, given)
+        with parameters.defined(case.get("parameters", {})):
+            yield case
 
 
-def tables_in(text: str) -> Table:
+@contextmanager
+def opened(
+    text: str, path: str | os.PathLike[str], given: Overrides | None
+) -> Iterator[tuple[Table, dict[str, Any]]]:
+    """Give a case's tables, all of which must be read inside, and the values to record."""
+    given = overrides.plain(given)
+    with only_read(text, path, given) as case:
+        keys = {name: value for name, value in given.items() if not overrides.parameter_in(name)}
+        yield case, parameters.present().values | keys
+        unused = parameters.present().unused()
+        if idle := [name for name in given if overrides.parameter_in(name) in unused]:
+            raise InputError(f"nothing uses {idle[0]}, so its value would change nothing.")
+    # A value that is set may take the place of the only formula that names a parameter.
+    if unused and not given:
+        warn(COMM_WORLD, f"{os.fspath(path)}: nothing uses the parameter(s) {', '.join(unused)}.")
+
+
+def tables_in(text: str, given: Overrides | None = None) -> Table:
     case = checked(reading.parse(text), CASE_KEYS)
+    if given:
+        overrides.apply(case, given)
+        case = checked(case, CASE_KEYS)
     if "load" in case and "stage" in case:
         raise InputError("[[stage]] takes the place of [load]: remove one.")
     instead = {"boundary": "platen", "load": "stage"}
@@ -128,8 +184,11 @@ def tables_in(text: str) -> Table:
     return case
 
 
-def described(case: Table, folder: Path) -> tuple[Problem, Loading | list[Stage], Settings]:
+def described(
+    case: Table, folder: Path, comm: Any = COMM_WORLD
+) -> tuple[Problem, Loading | list[Stage], Settings]:
     # Whatever can be checked without the mesh comes first, since meshing takes time.
+    constants = parameters.present().constants
     material = materials.build(case["material"])
     cracks = each("crack", case.get("crack", []), _crack)
     each("boundary", case.get("boundary", []), _boundary)
@@ -137,9 +196,9 @@ def described(case: Table, folder: Path) -> tuple[Problem, Loading | list[Stage]
     with within("[fracture]"):
         model = checked(case["fracture"], KEYS["fracture"])
         for key in model.keys() & _CRACK_PRESSURES:
-            model[key] = formulas.prescribed(key, model[key])
+            model[key] = formulas.prescribed(key, model[key], constants)
         for key in model.keys() & PROPERTIES:
-            model[key] = formulas.scalar_field(key, model[key])
+            model[key] = formulas.scalar_field(key, model[key], constants)
         fracture = construct(Fracture, model)
     gauges = each(
         "gauge", case.get("gauge", []), lambda t: construct(Gauge, checked(t, KEYS["gauge"]))
@@ -154,11 +213,13 @@ def described(case: Table, folder: Path) -> tuple[Problem, Loading | list[Stage]
 
     with within("[mesh]"):
         cracks = meshes.through_thickness(geometry, cracks)
-        mesh = meshes.build(geometry, cracks, geometry.get("max_cells", settings.max_cells), folder)
+        most = geometry.get("max_cells", settings.max_cells)
+        mesh = meshes.build(geometry, cracks, most, folder, comm)
     if "initial_d" in model:
         with within("[fracture]"):
             dim = mesh.geometric_dimension
-            options["initial_d"] = formulas.vector_field("initial_d", model["initial_d"], dim)
+            texts = model["initial_d"]
+            options["initial_d"] = formulas.vector_field("initial_d", texts, dim, constants)
     boundaries = each("boundary", case.get("boundary", []), lambda table: _boundary(table, mesh))
     options |= {"gauges": gauges, "platens": platens}
     problem = Problem(mesh, material, fracture, boundaries=boundaries, cracks=cracks, **options)
@@ -181,7 +242,8 @@ def _with_formulas(values: Table) -> Table:
     keys = [
         key for key in values if key in (*BY_AXIS, *_PRESSURES, *_BODY_FORCES, *_CRACK_PRESSURES)
     ]
-    return values | {key: formulas.prescribed(key, values[key]) for key in keys}
+    constants = parameters.present().constants
+    return values | {key: formulas.prescribed(key, values[key], constants) for key in keys}
 
 
 def _platen(table: Table) -> Platen:

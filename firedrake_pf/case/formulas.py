@@ -1,9 +1,12 @@
 """Formulas from a case file as UFL. They are parsed, never run: only what is listed here works."""
 
 import ast
+import keyword
+import math
 import operator
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +18,8 @@ from firedrake_pf.core.checks import finite, finite_array, suggestion
 from firedrake_pf.core.errors import InputError
 
 Formula = Callable[[Mapping[str, Any]], Any]
+# Gives the case's parameters as Constants, for a formula that is about to use them.
+Constants = Callable[[str], Mapping[str, Any]]
 # A formula that also returns its polynomial degree in F, if its value is a tensor.
 _Term = Callable[[Mapping[str, Any]], tuple[Any, int]]
 
@@ -24,6 +29,7 @@ _DEEPEST, _DERIVED = 250, 6
 # Compiling takes exponential time in the number of matrices that are multiplied in a row.
 _HIGHEST_DEGREE, _HIGHEST_RANK = 16, 4
 _KINEMATICS = ("F", "C", "J", "I", "dim")
+_VARIABLES = ("x", "y", "z", "load")
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -56,9 +62,57 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _COMPARISONS = {ast.Lt: ufl.lt, ast.LtE: ufl.le, ast.Gt: ufl.gt, ast.GtE: ufl.ge}
 
 
-def energy(text: str, parameters: Mapping[str, Any]) -> Callable[[Any], Any]:
-    """W(F) from a formula in F, C, J, I, dim and the parameters."""
+def _none(text: str) -> Mapping[str, Any]:
+    return {}
+
+
+def free_name(name: str) -> str:
+    """A parameter's name as formulas spell it, unless they need it for something else."""
+    spelt = _as_python(name)
+    if not spelt.isidentifier() or keyword.iskeyword(spelt):
+        raise InputError(f"a formula cannot use the name {name!r}. Use letters, digits and _.")
+    if spelt in (*_VARIABLES, "pi", *_FUNCTIONS):
+        raise InputError(f"{name} already has a meaning in formulas. Rename it.")
+    return spelt
+
+
+def names_in(text: str) -> list[str]:
+    """In order, each once. The e of 1e-3 and the T of F.T are none."""
+    return list(dict.fromkeys(re.findall(r"(?<![\w.])[^\W\d]\w*", _as_python(text))))
+
+
+def varies(text: str) -> bool:
+    """Whether a formula names the position or the load."""
+    return any(name in _VARIABLES for name in names_in(text))
+
+
+def number(key: str, text: str, parameters: Mapping[str, float]) -> float:
+    """The value of a formula in the parameters alone."""
+    values = {_as_python(name): ufl.as_ufl(float(value)) for name, value in parameters.items()}
+    formula = _parse(key, text, values)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # UFL warns before it raises.
+            value = formula(values)(())
+        if isinstance(value, complex) or not math.isfinite(value):
+            raise ValueError("it is no finite real number")
+    except (ValueError, TypeError, ArithmeticError, IndexError) as error:
+        raise InputError(f"{key}: {text[:60]!r} cannot be evaluated: {error}.") from None
+    return float(value)
+
+
+def energy(
+    text: str, parameters: Mapping[str, Any], shared: Constants = _none
+) -> Callable[[Any], Any]:
+    """W(F) from a formula in F, C, J, I, dim, its own parameters and those of the case."""
     constants = {}
+    for name, constant in shared(text).items():
+        differs = name in parameters and parameters[name] != float(constant)
+        if (differs or name in _KINEMATICS) and _as_python(name) in names_in(text):
+            raise InputError(
+                f"{name} has one meaning in this energy, and another in [parameters]. Rename one."
+            )
+        constants[_as_python(name)] = constant
     for name, value in parameters.items():
         if name in _KINEMATICS or name in _FUNCTIONS.keys() - {"atan2"} or not name.isidentifier():
             raise InputError(f"parameters: a formula cannot use the name {name!r}. Rename it.")
@@ -75,11 +129,13 @@ def energy(text: str, parameters: Mapping[str, Any]) -> Callable[[Any], Any]:
     return W
 
 
-def vector_field(key: str, texts: Sequence[str], dim: int) -> Callable[[Any], Any]:
+def vector_field(
+    key: str, texts: Sequence[str], dim: int, shared: Constants = _none
+) -> Callable[[Any], Any]:
     """A function of the position from one formula in x, y and z for each component."""
     if len(texts) != dim:
         raise InputError(f"{key} needs {dim} formulas on this mesh, one for each component.")
-    formulas = [_parse(key, text, list("xyz"[:dim])) for text in texts]
+    formulas = [_with_constants(key, text, "xyz"[:dim], shared) for text in texts]
 
     def field(position: Any) -> Any:
         coordinates = dict(zip("xyz", position, strict=False))
@@ -91,23 +147,29 @@ def vector_field(key: str, texts: Sequence[str], dim: int) -> Callable[[Any], An
     return field
 
 
-def scalar_field(key: str, value: Any) -> Any:
+def scalar_field(key: str, value: Any, shared: Constants = _none) -> Any:
     """A number, or a table of them by region, with each text made a function of the position."""
     if isinstance(value, dict):
-        return {region: scalar_field(f"{key} {region}", item) for region, item in value.items()}
+        return {name: scalar_field(f"{key} {name}", item, shared) for name, item in value.items()}
     if not isinstance(value, str):
         return value
-    function = _in_space(_parse(key, value, list("xyz")))
+    function = _in_space(_with_constants(key, value, "xyz", shared))
     return lambda position: function(position, None)
 
 
-def prescribed(key: str, value: Any) -> Any:
+def prescribed(key: str, value: Any, shared: Constants = _none) -> Any:
     """A number, or a table of them by axis, with each text made a function of position and load."""
     if isinstance(value, dict):
-        return {axis: prescribed(f"{key} {axis}", item) for axis, item in value.items()}
+        return {axis: prescribed(f"{key} {axis}", item, shared) for axis, item in value.items()}
     if not isinstance(value, str):
         return value
-    return _in_space(_parse(key, value, ["x", "y", "z", "load"]))
+    return _in_space(_with_constants(key, value, _VARIABLES, shared))
+
+
+def _with_constants(key: str, text: str, names: Sequence[str], shared: Constants) -> Formula:
+    constants = {_as_python(name): constant for name, constant in shared(text).items()}
+    formula = _parse(key, text, [*names, *constants])
+    return lambda values: formula({**constants, **values})
 
 
 def _in_space(formula: Formula) -> Callable[[Any, Any], Any]:
@@ -180,9 +242,8 @@ def _translate(node: ast.expr, names: Collection[str]) -> _Term:
         case ast.Name(id="pi"):
             return lambda values: (ufl.as_ufl(np.pi), 0)
         case ast.Name(id=name):
-            raise InputError(
-                f"unknown name {name!r}.{suggestion(name, names)} The names are {', '.join(names)}."
-            )
+            known = f"The names are {', '.join(names)}." if names else "Add it to [parameters]."
+            raise InputError(f"unknown name {name!r}.{suggestion(name, names)} {known}")
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], left, right)
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:

@@ -16,11 +16,12 @@ from firedrake_pf.materials import (
 )
 
 from . import formulas, tables
+from .parameters import present
 from .tables import PARAMETERS, TAGS, TENSOR, TEXT, Kind, Table, keys_of
 
 
 def _from_formula(energy: str, parameters: Table | None = None, plane: str = "strain") -> Material:
-    return Hyperelastic(formulas.energy(energy, parameters or {}), plane=plane)
+    return Hyperelastic(formulas.energy(energy, parameters or {}, present().constants), plane=plane)
 
 
 MODELS: dict[str, tuple[Any, dict[str, Kind]]] = {

@@ -71,7 +71,7 @@ def with_defaults(table: Table, length: float) -> Table:
     return values
 
 
-def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path) -> Any:
+def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path, comm: Any) -> Any:
     if "file" in values:
         # A case written on Windows should find its mesh here too.
         names = [values["file"], *values.get("tag_files", [])]
@@ -80,6 +80,7 @@ def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path) 
             path,
             size=values.get("size"),
             max_cells=max_cells,
+            comm=comm,
             tags=values.get("tags", ()),
             tag_files=tag_files,
             seed=values.get("seed", 0),
@@ -100,6 +101,7 @@ def build(values: Table, cracks: Sequence[Crack], max_cells: int, folder: Path) 
         cracks=cracks,
         crack_size=values["crack_size"],
         max_cells=max_cells,
+        comm=comm,
     )
 
 

@@ -4,19 +4,23 @@ Ranges and combinations are checked by the Python classes that the values go to.
 """
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, get_type_hints
 
-from pydantic import BeforeValidator, FiniteFloat, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, FiniteFloat, TypeAdapter, ValidationError, ValidationInfo
 
 from firedrake_pf.core.checks import suggestion
 from firedrake_pf.core.errors import InputError, within
 
+from . import formulas, parameters
+
 Table = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kind:
     """A type of value, and how to describe it to someone who gave another."""
 
@@ -32,12 +36,28 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _computed(value: Any, info: ValidationInfo) -> Any:
+    """Where a number belongs, text is a formula in the parameters. A quoted number is a slip."""
+    if not isinstance(value, str) or re.fullmatch(r"[-+]?[\d.,]*([eE][-+]?\d+)?", value):
+        return value
+    return parameters.present().number(str(info.context), value)
+
+
+def _computed_unless_it_varies(value: Any, info: ValidationInfo) -> Any:
+    """Where a field may stand, a formula in the parameters alone counts as a number."""
+    if isinstance(value, str) and parameters.present().named_in(value):
+        return value if formulas.varies(value) else _computed(value, info)
+    return value
+
+
+_Number = Annotated[FiniteFloat, BeforeValidator(_computed)]
+_Value = Annotated[FiniteFloat | str, BeforeValidator(_computed_unless_it_varies)]
 _Whole = Annotated[int, BeforeValidator(_whole)]
-_Vector = list[FiniteFloat]
+_Vector = list[_Number]
 _Matrix = list[_Vector]
 
-NUMBER = Kind(FiniteFloat, "a finite number, without quotes")
-WHOLE = Kind(_Whole, "a whole number")
+NUMBER = Kind(_Number, "a finite number, without quotes")
+WHOLE = Kind(Annotated[_Whole, BeforeValidator(_computed)], "a whole number")
 TEXT = Kind(str, "text in quotes")
 TEXTS = Kind(list[str], "a list of texts in quotes")
 NAMES = Kind(Annotated[list[str], BeforeValidator(_listed)], "a name in quotes, or a list of them")
@@ -46,9 +66,9 @@ VECTOR = Kind(_Vector, "a list of finite numbers, as in [0.0, 1.0]")
 VECTORS = Kind(_Matrix, "lists of finite numbers, as in [[0.0, 0.0], [1.0, 0.5]]")
 AXIS = Kind(str | _Vector, '"x", "y", "z" or a vector')
 TENSOR = Kind(_Matrix | list[list[_Matrix]], "a matrix of finite numbers, or four nested lists")
-VALUE = Kind(FiniteFloat | str, "a finite number, or a formula in quotes")
+VALUE = Kind(_Value, "a finite number, or a formula in quotes")
 COMPONENTS = Kind(
-    dict[str, FiniteFloat | str],
+    dict[str, _Value],
     'finite numbers or formulas by axis, as in { x = 0.0, y = "load * x" }',
 )
 TAGS = Kind(
@@ -56,11 +76,11 @@ TAGS = Kind(
     "a name in quotes or a number from the mesh, or a list of them",
 )
 BY_REGION = Kind(
-    FiniteFloat | str | dict[str, FiniteFloat | str],
+    _Value | dict[str, _Value],
     "a finite number or a formula, or one by region as in { core = 1.0 }",
 )
 PARAMETERS = Kind(
-    dict[str, FiniteFloat | _Vector | _Matrix], "a table of finite numbers, vectors and matrices"
+    dict[str, _Number | _Vector | _Matrix], "a table of finite numbers, vectors and matrices"
 )
 OPTIONS = Kind(dict[str, str | bool | int | float], 'a table such as { u_pc_type = "gamg" }')
 TABLE = Kind(Table, "one table, with its name in single brackets")
@@ -87,13 +107,17 @@ def key_for(argument: str) -> str:
     return argument.replace("lmbda", "lambda")
 
 
+def folded(key: str) -> str:
+    """The same for all spellings of a key."""
+    return _ALIASES.get(key.casefold(), key.casefold())
+
+
 def checked(table: Table, keys: Mapping[str, Kind], required: Collection[str] = ()) -> Table:
     """The table's values under their keys' proper spelling."""
     spellings = {key.casefold(): key for key in keys}
     values = {}
     for typed, value in table.items():
-        folded = typed.casefold()
-        key = spellings.get(_ALIASES.get(folded, folded))
+        key = spellings.get(folded(typed))
         if key is None:
             raise InputError(
                 f"unknown key {typed!r}.{suggestion(typed, keys)} The keys are {', '.join(keys)}."
@@ -101,12 +125,25 @@ def checked(table: Table, keys: Mapping[str, Kind], required: Collection[str] = 
         if key in values:
             raise InputError(f"{key} is given twice: remove one.")
         try:
-            values[key] = TypeAdapter(keys[key].annotation).validate_python(value, strict=True)
-        except ValidationError:
+            values[key] = _adapter(keys[key]).validate_python(value, strict=True, context=key)
+        except ValidationError as error:
             shown = repr(value) if len(repr(value)) < 80 else repr(value)[:76] + " ..."
-            raise InputError(f"{key} must be {keys[key].description}, not {shown}.") from None
+            message = f"{key} must be {keys[key].description}, not {shown}."
+            causes = (fault.get("ctx", {}).get("error") for fault in error.errors())
+            if cause := next((c for c in causes if isinstance(c, InputError)), None):
+                message = (
+                    str(cause)
+                    if parameters.present().values
+                    else f"{message} As a formula, {cause}"
+                )
+            raise InputError(message) from None
     require(values, *required)
     return values
+
+
+@cache
+def _adapter(kind: Kind) -> TypeAdapter[Any]:
+    return TypeAdapter(kind.annotation)
 
 
 def require(values: Table, *keys: str) -> None:

@@ -1,4 +1,4 @@
-"""The commands: run, check, plot and converge."""
+"""The commands: run, check, plot and converge, and those of `study_commands`."""
 
 import argparse
 import io
@@ -23,8 +23,9 @@ from firedrake_pf.output.figures import specimen
 from firedrake_pf.output.figures.standard import draw_results
 from firedrake_pf.output.recording import record
 from firedrake_pf.solvers.options import silence_report_at_exit
+from firedrake_pf.studies.naming import label
 
-from . import BAD_INPUT, CANNOT_WRITE, DONE, INTERRUPTED, NOT_CONVERGED
+from . import BAD_INPUT, CANNOT_WRITE, DONE, INTERRUPTED, NOT_CONVERGED, assignments, study_commands
 
 _PETSC_FLAG = re.compile(r"-[A-Za-z]\w*_[\w.-]*|-help|-info|-version")
 _PETSC_VALUE = re.compile(r"[^-].*|-[\d.].*|-inf.*|", re.IGNORECASE | re.DOTALL)
@@ -62,7 +63,7 @@ def carry_out(argv: Sequence[str]) -> int:
 def _run(arguments: argparse.Namespace) -> None:
     text = building.read(arguments.case)
     steps = record(
-        building.build(text, arguments.case),
+        building.build(text, arguments.case, assignments.single(arguments.set)),
         arguments.out,
         resume=arguments.resume,
         overwrite=arguments.overwrite,
@@ -75,10 +76,12 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    simulation = building.load_case(arguments.case)
+    simulation = building.load_case(arguments.case, assignments.single(arguments.set))
     simulation._check_new_run()  # noqa: SLF001
     with engine_for(simulation.settings.fast, COMM_WORLD):
         _say(f"{arguments.case} is valid.\n{specimen.summarise(simulation)}")
+    if simulation.parameters:
+        _say(f"  Values:     {label(simulation.parameters)}")
     path = (arguments.out or arguments.case.parent) / f"{arguments.case.stem}_check.png"
     try:
         specimen.draw(simulation, path)
@@ -102,7 +105,7 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 def _converge(arguments: argparse.Namespace) -> None:
     options = {key: getattr(arguments, key) for key in ("resume", "overwrite", "jobs")}
-    converge(arguments.case, arguments.out, **options)
+    converge(arguments.case, arguments.out, set=assignments.single(arguments.set), **options)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -127,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="firedrake-pf", description="Phase-field fracture from a case file.", epilog=_EPILOGUE
     )
-    commands = parser.add_subparsers(required=True, metavar="run|check|plot|converge")
+    commands = parser.add_subparsers(required=True, metavar="run|check|plot|converge|sweep|fit")
 
     run = commands.add_parser("run", help="solve a case", epilog=_EPILOGUE)
     run.set_defaults(command=_run)
@@ -142,6 +145,7 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="validate, summarise and draw a case")
     check.set_defaults(command=_check)
     check.add_argument("case", type=Path, help="the case file")
+    assignments.add_flag(check)
     check.add_argument(
         "--out", type=Path, metavar="DIR", help="folder for the drawing; by default the case's"
     )
@@ -175,11 +179,20 @@ def _parser() -> argparse.ArgumentParser:
     repeat.set_defaults(command=_converge)
     _add_case_and_folder(repeat)
     repeat.add_argument("--jobs", type=int, metavar="N", help="runs at a time; by default, cores")
+
+    sweep = commands.add_parser("sweep", help="run a case for many values", epilog=_EPILOGUE)
+    _add_case_and_folder(sweep)
+    study_commands.add_sweep(sweep)
+
+    fit = commands.add_parser("fit", help="find values from measured curves", epilog=_EPILOGUE)
+    _add_case_and_folder(fit, nargs="+")
+    study_commands.add_fit(fit)
     return parser
 
 
-def _add_case_and_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", type=Path, help="the case file")
+def _add_case_and_folder(parser: argparse.ArgumentParser, **cases: Any) -> None:
+    parser.add_argument("case", type=Path, help="the case file", **cases)
+    assignments.add_flag(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for results")
     earlier = parser.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")

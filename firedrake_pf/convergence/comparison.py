@@ -12,14 +12,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from firedrake_pf.batch.load_curves import load_curve_of
 from firedrake_pf.core.neighbours import tree_of
-from firedrake_pf.core.tensors import AXES
-from firedrake_pf.output.curves import column, force_curve, main_reaction, of_stage
+from firedrake_pf.output.curves import column, of_stage
 from firedrake_pf.output.figures import plotting
 from firedrake_pf.output.figures.standard import save
 from firedrake_pf.output.picture import Picture
 from firedrake_pf.output.storage import fields, history
-from firedrake_pf.output.storage.folder import HISTORY, how_loaded
+from firedrake_pf.output.storage.folder import HISTORY
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.stepping.records import Row
 
@@ -71,13 +71,8 @@ class Comparison:
         self._length = fracture.length
         self._runs = [self._read(folder / v.name, v, fracture) for v in finished]
         first = self._runs[0]
-        curve = force_curve(
-            first.rows, *how_loaded(folder / first.variation.name, first.rows[0].stage)
-        )
-        if curve is None and first.rows[0].reactions:
-            label, axis = main_reaction(first.rows)
-            curve = "load", f"reaction_{label}_{AXES[axis]}"
-        self._x, self._y = curve or ("step", "load")
+        curve = load_curve_of(folder / first.variation.name)
+        self._x, self._y = curve.x_name, curve.y_name
         self.results = {
             run.variation.name: Result(
                 run.variation.name,

@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from firedrake import COMM_WORLD
 
 from firedrake_pf.case import building, meshes
+from firedrake_pf.case.building import CaseSimulation
+from firedrake_pf.case.overrides import Overrides
 from firedrake_pf.case.tables import Table, checked
-from firedrake_pf.core.errors import within
 from firedrake_pf.meshing.base.simplices import check_cell_count
 from firedrake_pf.meshing.refine.refinement import own_part, rebuilt
 from firedrake_pf.problem.loading import Loading
 from firedrake_pf.problem.settings import Settings, default_crack_size
-from firedrake_pf.simulation import Simulation
 from firedrake_pf.stepping.stepper import shorter_steps
 
 _OTHER_SEEDS = 3
@@ -46,10 +47,15 @@ def variations(cohesive: bool) -> list[Variation]:
     ]
 
 
-def varied(text: str, path: Path, variation: Variation) -> Simulation:
+def varied(
+    text: str,
+    path: Path,
+    variation: Variation,
+    given: Overrides | None = None,
+    comm: Any = COMM_WORLD,
+) -> CaseSimulation:
     """Build the simulation for one variation of a case that is known to be valid. Collective."""
-    with within(str(path)):
-        case = building.tables_in(text)
+    with building.opened(text, path, given) as (case, values):
         fracture = checked(case["fracture"], building.KEYS["fracture"])
         solver = checked(case.get("solver", {}), building.KEYS["solver"])
         mesh = meshes.with_defaults(case["mesh"], fracture["length"])
@@ -59,12 +65,14 @@ def varied(text: str, path: Path, variation: Variation) -> Simulation:
         for table in (mesh, solver):
             _vary(table, variation)
         tables = {"mesh": mesh, "fracture": fracture, "solver": solver}
-        problem, loading, settings = building.described(case | tables, path.parent)
+        problem, loading, settings = building.described(case | tables, path.parent, comm)
         if "size" not in mesh and variation.size != 1:
             problem = replace(problem, mesh=_halved(problem.mesh, settings.max_cells))
         if variation.tight:
             loading, settings = tightened(loading, settings)
-        return Simulation(problem, loading, settings)
+        simulation = CaseSimulation(problem, loading, settings)
+    simulation.parameters = values
+    return simulation
 
 
 def tightened(loading: Any, settings: Settings) -> tuple[Any, Settings]:

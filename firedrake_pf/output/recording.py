@@ -192,6 +192,7 @@ class _Run:
             "loading": study.plain(self.simulation.stages[0]),
             "settings": study.plain(self.simulation.settings),
             "source": self.source,
+            "parameters": getattr(self.simulation, "parameters", {}),
         }
         self.folder.add_session(self.study, session)
 
