@@ -150,7 +150,7 @@ def _concluded(trials: Trials, point: NDArray, model: LinearModel) -> tuple[list
     errors, groups = np.sqrt(covariance.diagonal()), model.undetermined(covariance)
     if not model.jacobian.any():
         return [], f"the curves do not change with {' or '.join(values)} near these values"
-    if (np.abs(model.step) > np.maximum(errors, DIFFERENCE / 2)).any():
+    if (np.abs(model.step) > np.maximum(errors / 2, DIFFERENCE)).any():
         better = label(trials.values(point + model.step.clip(-1, 1)))
         return (
             [],

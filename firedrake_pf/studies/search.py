@@ -23,6 +23,8 @@ _FIRST_STEP = 0.7
 _SMALL_STEPS = (0.003, 0.02)
 # A shorter step than this would only sample the noise.
 _LEAST_STEP = 0.002
+# A step in one value alone must leave less than this share of the misfit.
+_PROGRESS = 0.95
 # A difference needs this share of the measured points that its base reaches.
 _SHARED = 0.8
 # SciPy steps to the edge of its trust region if the Jacobian is singular. This keeps it regular.
@@ -35,6 +37,11 @@ class Stopped(Exception):
 
 class _Settled(Exception):
     pass
+
+
+class _Detour(Exception):
+    def __init__(self, point: NDArray) -> None:
+        self.point = point
 
 
 class Found(NamedTuple):
@@ -55,29 +62,53 @@ def search(misfits: Misfits, names: Sequence[str], curves: NDArray) -> Found:
     count = len(names)
     found = Found(np.zeros(count), None)
 
-    def residuals(point: NDArray) -> NDArray:
-        if 0 < np.abs(point - found.point).max() < _LEAST_STEP:
-            raise _Settled
-        if (misfit := misfits([point])[0]) is None:
-            return np.full(len(curves) + count, np.inf)  # SciPy then shortens its step.
+    def weighted(misfit: NDArray) -> NDArray:
         return np.append(np.nan_to_num(misfit) * weights(misfit, curves), np.zeros(count))
 
-    def jacobian(point: NDArray) -> NDArray:
+    def try_each_alone(step: NDArray) -> None:
+        """One value may pass a limit, such as that of the length, or a kink that stops them all."""
+        assert found.model
+        ways = (found.point + np.diag(step))[(np.abs(step) > DIFFERENCE) & (count > 1)]
+        tried = zip(misfits(list(ways)), ways, strict=True)
+        sizes = [(float(np.linalg.norm(weighted(m))), way) for m, way in tried if m is not None]
+        size, way = min(sizes, key=lambda pair: pair[0], default=(np.inf, step))
+        if size < _PROGRESS * found.model.rms:
+            raise _Detour(way)
+
+    def residuals(move: NDArray) -> NDArray:
+        point = origin + move
+        if found.model and np.abs(point - found.point).max() < _LEAST_STEP:
+            try_each_alone(found.model.step.clip(-_FIRST_STEP, _FIRST_STEP))
+            raise _Settled
+        if (misfit := misfits([point])[0]) is not None:
+            return weighted(misfit)
+        try_each_alone(point - found.point)
+        return np.full(len(curves) + count, np.inf)  # SciPy then shortens its step.
+
+    def jacobian(move: NDArray) -> NDArray:
         nonlocal found
-        found = Found(point.copy(), None)
-        model = _differences(misfits, point, names, curves)
-        found = Found(point.copy(), model)
+        found = Found(origin + move, None)
+        model = _differences(misfits, found.point, names, curves)
+        found = Found(found.point, model)
         if (np.abs(model.step) < np.clip(model.errors() / 3, *_SMALL_STEPS)).all():
             raise _Settled
         return np.vstack([model.jacobian, _DAMPING * np.eye(count)])
 
-    try:
-        least_squares(residuals, found.point, jacobian, x_scale=_FIRST_STEP, ftol=None, gtol=None)
-    except _Settled:
-        pass
-    except Stopped as stop:
-        return Found(found.point, None, str(stop))
-    return found
+    while True:
+        origin = found.point
+        try:
+            # From zero, SciPy's first trust region is one x_scale wide.
+            least_squares(
+                residuals, 0 * origin, jacobian, x_scale=_FIRST_STEP, ftol=None, gtol=None
+            )
+        except _Detour as detour:
+            found = Found(detour.point, None)
+            continue
+        except _Settled:
+            pass
+        except Stopped as stop:
+            return Found(found.point, None, str(stop))
+        return found
 
 
 def _differences(
