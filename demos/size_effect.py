@@ -25,6 +25,11 @@ def sharp_peak(depth: float) -> float:
     return cohesive_beam.force_and_mouth(traction, STRENGTH, (E, NU), *beam)[0].max()
 
 
+def law_through(strengths: NDArray) -> NDArray:
+    """Bažant's law is a line in 1/σ² against D, whose slope gives the toughness."""
+    return np.polyfit(DEPTHS, strengths**-2, 1, w=strengths**2)
+
+
 def size_effect(out: Path) -> Found:
     """The figures are relative errors. The nominal strength is 6 P / D, as in an intact beam."""
     rows = pf.sweep(CASES / "size_effect.toml", out, {"D": DEPTHS}, overwrite=True)
@@ -32,11 +37,11 @@ def size_effect(out: Path) -> Found:
         raise pf.ConvergenceError("not every beam has passed its peak.")
     ours = 6 * np.array([row["peak"] for row in rows]) / DEPTHS
     sharp = 6 * np.array([sharp_peak(depth) for depth in DEPTHS]) / DEPTHS
-    # Bažant's law is a line in 1/σ² against D, whose slope gives the toughness.
-    slope, intercept = np.polyfit(DEPTHS, ours**-2, 1, w=ours**2)
+    slope, intercept = law_through(ours)
     figures = {f"peak at {D}": error for D, error in zip(DEPTHS, ours / sharp - 1, strict=True)}
     figures["law"] = np.abs(ours * np.sqrt(slope * DEPTHS + intercept) - 1).max()
-    figures["toughness"] = (SHAPE / 6) ** 2 / (E * slope) / GC - 1
+    for name, strengths in (("toughness", ours), ("sharp toughness", sharp)):
+        figures[name] = (SHAPE / 6) ** 2 / (E * law_through(strengths)[0]) / GC - 1
     figures["D0"] = intercept / slope
 
     figure, (left, right) = panels()

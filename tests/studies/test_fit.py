@@ -120,7 +120,7 @@ def test_a_fit_that_needs_a_refused_value_does_not_converge(tmp_path, bar):
     held = {"boundary.left.displacement": {"x": 0}, "material.nu": 0.3}
     pin = "[[boundary]]\npoint = [0, 0]\ndisplacement = { y = 0 }\n"
     bar[0].write_text(BAR + pin)
-    with pytest.raises(pf.ConvergenceError, match="nu must lie strictly between|used up"):
+    with pytest.raises(pf.ConvergenceError, match=r"nu must lie strictly between|used up"):
         pf.fit(bar[0], tmp_path / "out", bar[1], "material.nu", set=held)
     assert "bad input" in {row["status"] for row in table(tmp_path / "out/trials.csv")}
 

@@ -132,10 +132,9 @@ def test_a_signal_saves_every_run(tmp_path, ranks, number):
 
 @pytest.mark.verify
 def test_each_kernel_is_compiled_once_for_all_values(tmp_path, monkeypatch):
-    log, compiler = tmp_path / "calls", tmp_path / "cc"
-    compiler.write_text(f'#!/bin/sh\necho "$@" >> "{log}"\nexec mpicc "$@"\n')
-    compiler.chmod(0o755)
-    monkeypatch.setenv("PYOP2_CC", str(compiler))
+    """Each call of the compiler leaves its source in the temporary folder."""
+    (tmp_path / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
     monkeypatch.setenv("PYOP2_CACHE_DIR", str(tmp_path / "cache"))
     formulas = ("2.7e-3", '"2.7e-3 * (1 + x / W)"'), ("y = 1.0", 'y = "load * (1 + x / W)"')
     case = write_case(tmp_path, *SIZED, *formulas)
@@ -143,7 +142,7 @@ def test_each_kernel_is_compiled_once_for_all_values(tmp_path, monkeypatch):
     def compiled(out, *words):
         status, _, errors = finish(start("sweep", case, "--out", tmp_path / out, *words))
         assert status == 0, errors
-        return sum(".so" in line for line in log.read_text().splitlines())
+        return len(list((tmp_path / "tmp").rglob("*.c")))
 
     first = compiled("a", "--set", "W=1,2,3", "--jobs", 3)
     print(f"{first} kernels")
