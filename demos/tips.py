@@ -1,5 +1,6 @@
 """Cracks as curves, with their opening, and G and K at their tips, beside the closed forms."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -69,7 +70,7 @@ def worst_error(tips: Sequence[Any], KI: float, KII: float, modulus: float = MOD
 def given_cracks(out: Path) -> Found:
     """The figures are the worst errors: in K, in the opening over its greatest, and in ε."""
     figure, (left, right) = panels()
-    errors: dict[str, list[float]] = {"slanted": [], "opening": [], "length": [], "edge": []}
+    errors: dict[str, list[float]] = defaultdict(list)
     for degrees in (90, 75, 60, 45, 30):
         simulation = solved(plate([ends := slanted(degrees)], 0.04))
         (crack,), tips = simulation.cracks(), simulation.tips()
@@ -77,7 +78,9 @@ def given_cracks(out: Path) -> Found:
         errors["slanted"].append(worst_error(tips, K * sin, K * cos))
         along, greatest = crack.points @ ends[1], 4 * sin**2 / MODULUS
         exact = greatest * np.sqrt((1 - along**2).clip(0))
-        errors["opening"].append(np.abs(crack.opening - exact)[1:-1].max() / greatest)
+        misfit, inner = np.abs(crack.opening - exact) / greatest, np.abs(along) < 1 - 2 * 0.04
+        errors["opening"].append(misfit[inner].max())
+        errors["opening near tips"].append(misfit[~inner].max())
         errors["length"].append(abs(crack.size - 2) / 0.04)
         left.plot(along, crack.opening, ".", label=f"{degrees}°")
         left.plot(along, exact, "k", linewidth=0.6)

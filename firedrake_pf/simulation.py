@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import warn
-from firedrake_pf.cracks.records import CrackShape, Tip
+from firedrake_pf.cracks.findings import CrackShape, Tip
 from firedrake_pf.meshing import attach_info, mesh_info
 from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.loading import Loading, Stage

@@ -22,7 +22,7 @@ from firedrake_pf.problem.platens import MOTIONS, Platen
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.simulation import Simulation
 
-from . import formulas, materials, meshes, overrides, parameters, reading
+from . import formulas, materials, meshes, named_values, overrides, reading
 from .overrides import Overrides
 from .tables import (
     AXIS,
@@ -148,7 +148,7 @@ def only_read(text: str, path: str | os.PathLike[str], given: Overrides) -> Iter
     """Give a case's tables. Formulas that are read inside may name its parameters."""
     with within(os.fspath(path)):
         case = tables_in(text, given)
-        with parameters.defined(case.get("parameters", {})):
+        with named_values.defined(case.get("parameters", {})):
             yield case
 
 
@@ -160,8 +160,8 @@ def opened(
     given = overrides.plain(given)
     with only_read(text, path, given) as case:
         keys = {name: value for name, value in given.items() if not overrides.parameter_in(name)}
-        yield case, parameters.present().values | keys
-        unused = parameters.present().unused()
+        yield case, named_values.present().values | keys
+        unused = named_values.present().unused()
         if idle := [name for name in given if overrides.parameter_in(name) in unused]:
             raise InputError(f"nothing uses {idle[0]}, so its value would change nothing.")
     # A value that is set may take the place of the only formula that names a parameter.
@@ -188,7 +188,7 @@ def described(
     case: Table, folder: Path, comm: Any = COMM_WORLD
 ) -> tuple[Problem, Loading | list[Stage], Settings]:
     # Whatever can be checked without the mesh comes first, since meshing takes time.
-    constants = parameters.present().constants
+    constants = named_values.present().constants
     material = materials.build(case["material"])
     cracks = each("crack", case.get("crack", []), _crack)
     each("boundary", case.get("boundary", []), _boundary)
@@ -242,7 +242,7 @@ def _with_formulas(values: Table) -> Table:
     keys = [
         key for key in values if key in (*BY_AXIS, *_PRESSURES, *_BODY_FORCES, *_CRACK_PRESSURES)
     ]
-    constants = parameters.present().constants
+    constants = named_values.present().constants
     return values | {key: formulas.prescribed(key, values[key], constants) for key in keys}
 
 

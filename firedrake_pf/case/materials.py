@@ -16,7 +16,7 @@ from firedrake_pf.materials import (
 )
 
 from . import formulas, tables
-from .parameters import present
+from .named_values import present
 from .tables import PARAMETERS, TAGS, TENSOR, TEXT, Kind, Table, keys_of
 
 

@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, FiniteFloat, TypeAdapter, ValidationError,
 from firedrake_pf.core.checks import suggestion
 from firedrake_pf.core.errors import InputError, within
 
-from . import formulas, parameters
+from . import formulas, named_values
 
 Table = dict[str, Any]
 
@@ -40,12 +40,12 @@ def _computed(value: Any, info: ValidationInfo) -> Any:
     """Where a number belongs, text is a formula in the parameters. A quoted number is a slip."""
     if not isinstance(value, str) or re.fullmatch(r"[-+]?[\d.,]*([eE][-+]?\d+)?", value):
         return value
-    return parameters.present().number(str(info.context), value)
+    return named_values.present().number(str(info.context), value)
 
 
 def _computed_unless_it_varies(value: Any, info: ValidationInfo) -> Any:
     """Where a field may stand, a formula in the parameters alone counts as a number."""
-    if isinstance(value, str) and parameters.present().named_in(value):
+    if isinstance(value, str) and named_values.present().named_in(value):
         return value if formulas.varies(value) else _computed(value, info)
     return value
 
@@ -133,7 +133,7 @@ def checked(table: Table, keys: Mapping[str, Kind], required: Collection[str] = 
             if cause := next((c for c in causes if isinstance(c, InputError)), None):
                 message = (
                     str(cause)
-                    if parameters.present().values
+                    if named_values.present().values
                     else f"{message} As a formula, {cause}"
                 )
             raise InputError(message) from None

@@ -6,6 +6,7 @@ becomes a vertex, and pieces that touch are joined (the level-set diagram of Ver
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, combinations_with_replacement, pairwise
 from typing import ClassVar
 
@@ -23,7 +24,7 @@ _SLICE, _SPUR = 2.0, 3.0
 _SHORTEST_LOOP = 7
 # Two arms of a junction are one line if it turns by less than 45°, of this cosine.
 _STRAIGHT_ON = 0.7
-# The spline smooths over _STIFFNESS^(1/6) slices, or less where their turn changes by _TURN radians.
+# The spline smooths over _STIFFNESS^(1/6) slices, or less where their turn changes by _TURN.
 _STIFFNESS, _TURN, _SOFTENINGS = 300.0, 0.003, 5
 # The weight of a piece in the spline, by its number of neighbours. An end is seldom a whole slice.
 _TRUST, _FIXED = {1: 0.3, 2: 1.0}, 1e6
@@ -94,11 +95,12 @@ def centre_lines(cloud: Cloud) -> list[Line]:
     pieces = _pieces(cloud)
     count = np.bincount(pieces)
     centres = np.column_stack([np.bincount(pieces, cloud.weights * x) for x in cloud.points.T])
-    centres /= np.bincount(pieces, cloud.weights)[:, None]
+    centres = centres / np.bincount(pieces, cloud.weights)[:, None]
     sizes = np.bincount(pieces, cloud.sizes) / count
     widths = np.bincount(pieces, cloud.volumes) / (_SLICE * sizes)
     graph = _joined(pieces[cloud.links], centres)
     _prune(graph, centres, _SPUR * sizes + widths)
+    _unite_junctions(graph, centres, _SPUR * sizes + widths)
     members = np.split(np.argsort(pieces, kind="stable"), count.cumsum())
     lines = []
     for chain in _through_junctions(_chains(graph), graph, centres):
@@ -163,12 +165,14 @@ def _walk(graph: Graph, start: int, following: int) -> list[int]:
     return chain
 
 
+def _length(centres: NDArray, chain: list[int]) -> float:
+    return sum(math.dist(centres[a], centres[b]) for a, b in pairwise(chain))
+
+
 def _prune(graph: Graph, centres: NDArray, shortest: NDArray) -> None:
     """Take off the spurs, the shortest first, so that one arm of a frayed end stays."""
 
-    def length(chain: list[int]) -> float:
-        return sum(math.dist(centres[a], centres[b]) for a, b in pairwise(chain))
-
+    length = partial(_length, centres)
     while True:
         arms = [_walk(graph, end, *near) for end, near in graph.items() if len(near) == 1]
         spurs = [arm for arm in arms if len(graph[arm[-1]]) > 2 and length(arm) < shortest[arm[-1]]]
@@ -179,6 +183,23 @@ def _prune(graph: Graph, centres: NDArray, shortest: NDArray) -> None:
                 graph[spur[-1]].remove(spur[-2])
                 for piece in spur[:-1]:
                     graph[piece].clear()
+
+
+def _unite_junctions(graph: Graph, centres: NDArray, shortest: NDArray) -> None:
+    """Slices meet a crossing as two forks in a row."""
+    for first in [piece for piece, near in graph.items() if len(near) > 2]:
+        for following in sorted(graph[first]):
+            link = _walk(graph, first, following)
+            last, arms = link[-1], graph[link[-1]] - {link[-2]}
+            is_short = _length(centres, link) < shortest[first]
+            if is_short and len(arms) > 1 and last != first and not arms & graph[first]:
+                centres[first] = centres[link].mean(0)
+                graph[first] = graph[first] - {following} | arms
+                for arm in arms:
+                    graph[arm] = graph[arm] - {last} | {first}
+                for piece in link[1:]:
+                    graph[piece].clear()
+                break
 
 
 def _chains(graph: Graph) -> list[list[int]]:

@@ -16,14 +16,14 @@ from firedrake_pf.materials.moduli import lame_in_plane
 from firedrake_pf.measures.results import Measures
 from firedrake_pf.supports.conditions import Supports
 
-from .curves import ZONE_DAMAGE, sharp_lines, with_tips, zone_lines
-from .fronts import Fronts
+from .crack_surfaces import Surface, fronts_of, surface_of
+from .findings import CrackShape, Tip
+from .front_tips import Fronts
 from .integrals import Solid
 from .jumps import Faces
 from .patch import Arrays, Patch, gather
-from .records import CrackShape, Tip
+from .polylines import ZONE_DAMAGE, sharp_lines, with_tips, zone_lines
 from .skeleton import Line
-from .surfaces import Surface, fronts_of, surface_of
 from .surroundings import RINGS, USUAL_RADIUS, Surroundings
 from .tips import LineTip
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.tensors import unit
 
+from .findings import Tip
 from .integrals import plane_modulus, stress_intensities
-from .records import Tip
 from .skeleton import Line
 from .surroundings import RINGS, Surroundings, rings
 
@@ -57,7 +57,8 @@ class LineTip:
     def _within(self, radius: float) -> Tip:
         near, point, growth = self._near, self._point, self._frame[0]
         cosine = min(growth @ _heading(self._line, reach) for reach in (radius, radius / 2))
-        if cosine < math.cos(_BEND_FOR_G):
+        far = growth @ _heading(self._line, radius / 2, back=radius / 2)
+        if min(cosine, far) < math.cos(_BEND_FOR_G):
             return Tip(point, flag="bend")
         share = (1 + self._mirror.any()) / (point[0] if near.solid.revolved else 1)
         G = near.agreed(share * near.solid.forces @ growth, self._distances, radius)
@@ -89,10 +90,11 @@ class LineTip:
         return replace(found, KI=float(K[0]), KII=float(K[1]))
 
 
-def _heading(line: Line, reach: float) -> NDArray:
-    """The direction of the straight line that best fits the last part of a line."""
-    end, shares = line.distances[-1], np.linspace(-1, 1, 33)
-    return unit(shares @ line.at(end + (shares - 1) * min(reach, end) / 2))
+def _heading(line: Line, reach: float, back: float = 0.0) -> NDArray:
+    """The direction that best fits a part of a line, which ends some way back from the tip."""
+    reach, shares = min(reach, line.distances[-1]), np.linspace(-1, 1, 33)
+    end = max(line.distances[-1] - back, reach)
+    return unit(shares @ line.at(end + (shares - 1) * reach / 2))
 
 
 def _angles(points: NDArray, line: Line, frame: NDArray) -> NDArray:

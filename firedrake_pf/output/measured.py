@@ -89,8 +89,9 @@ def measured_paths(path: str | os.PathLike[str], dim: int) -> list[NDArray]:
     values = export.values([c for c in (others if None in axes else axes) if c is not None] + extra)
     if step is not None:
         values = values[values[:, dim] == values[:, dim].max()]
-    breaks = np.flatnonzero(np.diff(values[:, -1])) + 1 if crack is not None else []
-    return np.split(values[:, :dim], breaks)
+    if crack is None:
+        return [values[:, :dim]]
+    return np.split(values[:, :dim], np.flatnonzero(np.diff(values[:, -1])) + 1)
 
 
 def _headed(export: Export, name: str) -> int | None:

@@ -21,7 +21,7 @@ from .figures.standard import draw_results
 from .picture import local_piece
 from .progress import Progress
 from .signals import Signals, StopRequested, shielded
-from .storage import checkpoint, cracks, disk, fields, history, study
+from .storage import checkpoint, crack_tables, disk, fields, history, study
 from .storage.folder import CHECKPOINT, FIGURES, HISTORY, Folder
 
 # Waiting this many times as long as the last checkpoint took keeps them under 5% of the run.
@@ -201,7 +201,7 @@ class _Run:
 
     def open_tables(self, last_step: int) -> None:
         cohesive = self.simulation.problem.fracture.cohesive
-        self.tables = cracks.CrackTables(self.path, self.dim, cohesive)
+        self.tables = crack_tables.CrackTables(self.path, self.dim, cohesive)
         self.tables.rewind(last_step)
         for name in self.tables.foreign:
             warn(self.comm, f"{self.path / name} is no table of a run, so it is not written to.")
@@ -212,8 +212,8 @@ class _Run:
         zones, tips = simulation.process_zones(), simulation.tips()
 
         def write() -> None:
-            self.tables.add_curves(cracks.CRACKS, step, curves)
-            self.tables.add_curves(cracks.ZONES, step, zones)
+            self.tables.add_curves(crack_tables.CRACKS, step, curves)
+            self.tables.add_curves(crack_tables.ZONES, step, zones)
             self.tables.add_tips(step, tips, curves)
 
         on_root(self.comm, write)

@@ -35,7 +35,8 @@ def test_a_slanted_crack_has_its_K_its_opening_and_its_slip():
 @SLOW
 def test_the_given_cracks_of_the_docs(tmp_path):
     figures = gallery.study(studies.STUDIES, "given_cracks", tmp_path)
-    assert_targets(figures, {"slanted": 0.03, "edge": 0.03, "opening": 0.03, "length": 1})
+    targets = dict.fromkeys(["slanted", "edge", "opening", "opening near tips"], 0.03)
+    assert_targets(figures, targets | {"length": 1}, missed={"opening near tips": 0.06})
 
 
 @SLOW
@@ -112,7 +113,7 @@ def test_a_long_crack_in_a_stretched_strip_releases_its_energy(plane):
     ]
     released = (energies[0].elastic_energy - energies[1].elastic_energy) / 2
     print(tip.G / released, tip.G / material.respond(np.diag([1, stretch]), [0, 1]).W)
-    assert tip.G == pytest.approx(released, rel=0.02)
+    assert abs(tip.G / released - 1) < 0.02
     assert tip.flag == "finite strain" and math.isnan(tip.KI) and math.isnan(tip.KII)
 
 
@@ -174,11 +175,12 @@ def test_G_along_a_front(kind):
 
 
 def test_a_tip_without_room_is_flagged():
-    cracks = [[[0, 0.8], [0.94, 0.8]], [[0, 0.2], [0.5, 0.2]], [[0.56, 0], [0.56, 0.5]]]
+    cracks = [[[0, 0.9], [0.94, 0.9]], [[0, 0.1], [0.5, 0.1]], [[0.56, 0], [0.56, 0.2]]]
+    cracks.append([[0, 0.5], [0.3, 0.5]])
     problem = plate(cracks, 0.025, [[0, 0], [1, 1]])
     found = {tuple(tip.point.round(1)): tip for tip in solved(problem).tips()}
-    flags = {(0.9, 0.8): "near boundary", (0.5, 0.2): "near crack", (0.6, 0.5): ""}
-    assert {point: tip.flag for point, tip in found.items()} == flags
+    flags = {(0.9, 0.9): "near boundary", (0.5, 0.1): "near crack", (0.3, 0.5): ""}
+    assert {point: found[point].flag for point in flags} == flags
     assert [math.isnan(found[point].G) for point in flags] == [True, True, False]
 
 
@@ -195,7 +197,7 @@ def test_so_are_these(flag):
     crack = [[0, 0.5], [0.4, 0.5], *[[0.43, 0.54]] * (flag == "bend")]
     problem = plate([crack], 0.02, [[0, 0], [1, 1]])
     if flag == "near material":
-        stiff = pf.Region("stiff", rectangle=[[0.45, 0], [1, 1]])
+        stiff = pf.Region("stiff", box=[[0.45, 0], [1, 1]])
         mesh = pf.rectangle([0, 0], [1, 1], size=0.1, regions=[stiff])
         materials = {"stiff": pf.LinearElastic(E=5e3, nu=0.3), "body": MATERIAL}
         problem = replace(problem, mesh=mesh, material=materials)

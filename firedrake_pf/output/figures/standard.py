@@ -15,7 +15,7 @@ from PIL import Image
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.output.curves import column, force_curve, of_stage
 from firedrake_pf.output.picture import Picture
-from firedrake_pf.output.storage import cracks, disk, fields, history
+from firedrake_pf.output.storage import crack_tables, disk, fields, history
 from firedrake_pf.output.storage.folder import ANIMATION, CRACK, HISTORY, LOAD_CURVE, how_loaded
 from firedrake_pf.stepping.records import Row
 
@@ -139,15 +139,15 @@ def _field_panel(
 
 
 def _lines(folder: Path, steps: Sequence[int], dim: int) -> Lines:
-    names = (cracks.CRACKS, cracks.ZONES) if dim == 2 else ()
-    return {name: cracks.read_lines(folder / name, steps) for name in names}
+    names = (crack_tables.CRACKS, crack_tables.ZONES) if dim == 2 else ()
+    return {name: crack_tables.read_lines(folder / name, steps) for name in names}
 
 
 def _overlay(ax: Any, lines: Lines, step: int, measured: Sequence[Path] = ()) -> None:
     """The cracks' lines, and any measured paths with a legend."""
     legend = {}
     for name, by_step in lines.items():
-        label, dashes = ("process zone", "--") if name == cracks.ZONES else ("computed", "-")
+        label, dashes = ("process zone", "--") if name == crack_tables.ZONES else ("computed", "-")
         for line in plotting.cracks(ax, by_step[step], linestyle=dashes):
             legend[label] = line
     for path, marker in zip(measured, cycle(_MARKERS)):

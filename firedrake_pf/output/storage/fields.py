@@ -14,7 +14,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
-from firedrake_pf.cracks.records import CrackShape
+from firedrake_pf.cracks.findings import CrackShape
 from firedrake_pf.meshing.base.simplices import signed_volumes
 from firedrake_pf.output.picture import Picture, join
 

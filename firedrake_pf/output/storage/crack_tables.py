@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
+from firedrake_pf.cracks.findings import CrackShape, Tip
 from firedrake_pf.cracks.numbering import Numbering
-from firedrake_pf.cracks.records import CrackShape, Tip
 
 from . import disk, history
 

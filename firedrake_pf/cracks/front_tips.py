@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from firedrake_pf.core.neighbours import tree_of
 from firedrake_pf.core.tensors import dot, unit
 
-from .records import Tip
-from .surfaces import Front
+from .crack_surfaces import Front
+from .findings import Tip
 from .surroundings import PARALLEL, Surroundings
 
 # A front's own crack lies within this slope behind it.
