@@ -74,6 +74,8 @@ def stress_intensities(
     distances = np.linalg.norm(patch.points - tip, axis=1)[patch.cells]
     cells = np.flatnonzero(distances.min(1) < rings[-1][1])
     H, P = (frame @ tensors[cells] @ frame.T for tensors in (solid.H, solid.P))
+    # A rotation adds nothing but the error of the quadrature.
+    H -= np.average(H - H.swapaxes(1, 2), axis=0, weights=patch.volumes[cells]) / 2
     r = np.linalg.norm(solid.places[cells] - tip, axis=1)
     exact_H = _gradients(r, angles[cells], kappa) / (2 * mu)
     strain = (exact_H + exact_H.swapaxes(2, 3)) / 2

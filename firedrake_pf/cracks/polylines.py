@@ -1,6 +1,8 @@
 """The lines of a 2D body's sharp cracks, and of their process zones."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,28 +68,22 @@ def zone_lines(damaged: Patch, sharp: list[Line], length: float) -> list[Line]:
     on_cracks = (points for line in sharp for points in (line.points, line.finely()))
     cracks = tree_of(np.vstack([np.zeros((0, 2)), *on_cracks]))
 
-    def joined(end: NDArray) -> list[NDArray]:
-        distance, index = cracks.query(end)
-        return [cracks.data[index]] if distance < _JOINED * length else []
+    def joined(end: NDArray, outward: NDArray) -> list[NDArray]:
+        """The nearest point of a sharp crack ahead, if there is one."""
+        near = cracks.data[cracks.query_ball_point(end, _JOINED * length)]
+        return sorted(near[(near - end) @ outward > 0], key=partial(math.dist, end))[:1]
 
     zones = []
     for line in centre_lines(cloud):
         kept = excess[nearest.query(line.points)[1]] > ZONE_DAMAGE
         kept &= (line.widths < _WIDEST_ZONE * length) & (cracks.query(line.points)[0] > length / 2)
-        for start, stop in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
-            first, last = joined(line.points[start]), joined(line.points[stop - 1])
-            if first and last and np.linalg.norm(first[0] - last[0]) < length:
-                first, last = (first, []) if _is_nearer(line, start, stop, first[0]) else ([], last)
+        limits = np.flatnonzero(np.diff(kept, prepend=False, append=False))
+        for start, stop in limits.reshape(-1, 2):
+            first = joined(line.points[start], -line.tangents[start])
+            last = joined(line.points[stop - 1], line.tangents[stop - 1])
             rows = [*[start] * len(first), *range(start, stop), *[stop - 1] * len(last)]
             if len(rows) > 1:
                 own = np.vstack([*first, line.points[start:stop], *last])
                 zone = Line(own, line.widths[rows], line.sizes[rows], (not first, not last))
                 zones.append(zone.reversed() if zone.free == (True, False) else zone)
     return zones
-
-
-def _is_nearer(line: Line, start: int, stop: int, point: NDArray) -> bool:
-    """Whether the first point of a part of a line is nearer to a point than its last."""
-    return bool(np.diff(np.linalg.norm(line.points[[start, stop - 1]] - point, axis=1))[0] >= 0)

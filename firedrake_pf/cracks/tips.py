@@ -57,7 +57,8 @@ class LineTip:
     def _within(self, radius: float) -> Tip:
         near, point, growth = self._near, self._point, self._frame[0]
         cosine = min(growth @ _heading(self._line, reach) for reach in (radius, radius / 2))
-        far = growth @ _heading(self._line, radius / 2, back=radius / 2)
+        # Smoothing rounds a short kink, so the crack beyond the domain must agree too.
+        far = growth @ _heading(self._line, radius, back=radius / 2)
         if min(cosine, far) < math.cos(_BEND_FOR_G):
             return Tip(point, flag="bend")
         share = (1 + self._mirror.any()) / (point[0] if near.solid.revolved else 1)
