@@ -27,6 +27,7 @@ import firedrake_pf as pf
 from firedrake_pf.case import load_case
 
 FIXED_STEPS, TIMED_ALTERNATIONS = 100, 8
+CASES = Path(__file__).parents[1] / "demos/cases"
 
 
 def simulation_of(study: str, variant: str, mesh_file: str) -> pf.Simulation:
@@ -99,6 +100,39 @@ def large_input(kind: str, count: str) -> dict[str, Any]:
     return {"cells": cells, "processor": time.process_time() - start}
 
 
+def crack_results(case: str) -> dict[str, Any]:
+    """Processor time of a whole case, and of its cracks, tips and Cauchy stresses."""
+    from firedrake_pf.cracks.survey import Survey
+    from firedrake_pf.measures import results
+    from firedrake_pf.output import recording
+    from firedrake_pf.output.storage import fields
+
+    spent = [0.0]
+
+    def timed(function: Any) -> Any:
+        def wrapper(*arguments: Any) -> Any:
+            start = time.process_time()
+            found = function(*arguments)
+            spent[0] += time.process_time() - start
+            return found
+
+        return wrapper
+
+    parts = {
+        Survey: ["crack_length", "process_zone_length"],
+        recording._Run: ["write_cracks"],  # noqa: SLF001
+        results.Measures: ["_cauchy_stress"],
+        results: ["greatest_principal"],
+        fields: ["write_surfaces"],
+    }
+    for owner, names in parts.items():
+        for name in names:
+            setattr(owner, name, timed(getattr(owner, name)))
+    with tempfile.TemporaryDirectory() as folder:
+        list(pf.record(load_case(CASES / f"{case}.toml"), folder, quiet=True))
+    return {"part": spent[0], "processor": time.process_time()}
+
+
 class _Enough(Exception):
     pass
 
@@ -133,6 +167,8 @@ if __name__ == "__main__":
     file, kind, *words = sys.argv[1:]
     if kind == "first":
         results = first_step(words[0])
+    elif kind == "results":
+        results = crack_results(*words)
     elif kind == "input":
         results = large_input(*words)
     else:

@@ -8,7 +8,8 @@ runs the baseline, which is an earlier commit. cure runs beside the plain discre
 
 These run only if named. factors puts each library's factorisation in place of the package's. plain
 runs with fast = false. scale is a 3D block of two sizes, on one rank and two. inputs times
-the start of cases with two numbers of points, holes or the like.
+the start of cases with two numbers of points, holes or the like. results gives the share
+of a run that goes to its cracks, tips and Cauchy stresses.
 """
 
 import argparse
@@ -33,7 +34,7 @@ BESIDE = {
     "shear-default": ["uniform"],
     "slab": [],
 }
-STUDIES = [*BESIDE, "cavity", "cure", "first", "factors", "plain", "scale", "inputs"]
+STUDIES = [*BESIDE, "cavity", "cure", "first", "factors", "plain", "scale", "inputs", "results"]
 RELEASE = "02ca74d"
 # The factorisations that PETSc offers. Its own is given its best ordering.
 LIBRARIES = {"petsc": "cholesky", "cholmod": "cholesky", "mumps": "cholesky", "umfpack": "lu"}
@@ -179,6 +180,14 @@ def inputs() -> None:
         print(f"{kind:9}{figures} {many / few:11.1f}")
 
 
+def results() -> None:
+    print()
+    for case in ("notched_plate", "compact_tension", "plate_with_hole", "concrete_beam", "penny"):
+        run = [measure("results", case) for _ in range(2)][-1]  # The first compiles.
+        added = run["part"] / (run["processor"] - run["part"])
+        print(f"{case}: {run['processor']:.1f} s, to which these results add {added:.1%}")
+
+
 def scale(largest: float) -> None:
     for ranks in (1, 2):  # Only to compile.
         measure("block", largest / 30, "start", ranks=ranks)
@@ -216,11 +225,11 @@ def main() -> int:
 
 def run_studies(options: dict[str, Any], baseline: Path | None) -> int:
     inaccurate = []
-    for study in options["studies"] or STUDIES[:-4]:
+    for study in options["studies"] or STUDIES[:-5]:
         if study in ("cavity", "first"):
             {"cavity": cavity, "first": first}[study](baseline)
-        elif study in ("cure", "factors", "plain", "inputs"):
-            {"cure": cure, "factors": factors, "plain": plain, "inputs": inputs}[study]()
+        elif study in (alone := {f.__name__: f for f in (cure, factors, plain, inputs, results)}):
+            alone[study]()
         elif study == "scale":
             scale(options["unknowns"])
         elif not compare(

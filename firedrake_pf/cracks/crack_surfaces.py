@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, diags_array
 
-from firedrake_pf.core.neighbours import tree_of
+from firedrake_pf.core.neighbours import Balls, tree_of
 from firedrake_pf.core.tensors import dot, dyad, unit
 
 from .patch import Patch
@@ -86,11 +86,12 @@ def surface_of(broken: Patch) -> Surface:
 def fronts_of(surface: Surface) -> list[Front]:
     if not len(surface.rim):
         return []
-    tree = tree_of(surface.points)
+    tree, balls = tree_of(surface.points), Balls(surface.points)
 
     def ahead(points: NDArray, sizes: NDArray) -> NDArray:
-        near = tree.query_ball_point(points, _REACH * sizes)
-        return points - np.array([surface.points[own].mean(0) for own in near])
+        given, near = balls.pairs(points, _REACH * sizes)
+        sums = np.column_stack([np.bincount(given, x, len(points)) for x in surface.points[near].T])
+        return points - sums / np.bincount(given, minlength=len(points))[:, None]
 
     points, sizes = surface.points[surface.rim].mean(1), surface.sizes[surface.rim].mean(1)
     # Where two cells disagree on the sides of their nodes, the surface has a slit and no front.

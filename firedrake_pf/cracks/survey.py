@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from firedrake_pf.materials.moduli import lame_in_plane
 from firedrake_pf.measures.results import Measures
 from firedrake_pf.supports.conditions import Supports
 
-from .crack_surfaces import Surface, fronts_of, surface_of
+from .crack_surfaces import Front, Surface, fronts_of, surface_of
 from .findings import CrackShape, Tip
 from .front_tips import Fronts
 from .integrals import Solid
@@ -70,8 +70,7 @@ class Survey:
         length = self._fracture.length
         usual = USUAL_RADIUS * length
         if self._state.dim == 3:
-            surface = self._surface()
-            fronts = on_root(self._state.comm, lambda: fronts_of(surface)) if surface else []
+            fronts = self._fronts()
             points = np.vstack([np.zeros((0, 3)), *(line.points for line, _ in fronts)])
             return self._near(points, usual, lambda near: Fronts(near, fronts).measured(usual))
         ends = [end for line in self._lines() for end in (line.reversed(), line) if end.free[1]]
@@ -95,16 +94,21 @@ class Survey:
         return float(np.trapezoid(2 * np.pi * line.points[:, 0], line.distances))
 
     def _broken(self) -> NDArray:
-        state = self._state
-        whole = ~self._cells.touching(state.s.dat.data_ro < self._fracture.threshold)
-        return whole | (state.is_cut.dat.data_ro > 0)
+        return self._cuts()["broken"]
 
     def _cuts(self) -> dict[str, NDArray]:
         state, is_cut = self._state, self._state.is_cut.dat.data_ro > 0
-        above = np.zeros(self._cells.nodes.shape, dtype=bool)
-        above[is_cut] = corners_above(state, np.flatnonzero(is_cut))
+        sound = state.s.dat.data_ro < self._fracture.threshold
         normals = state.cell_n.dat.data_ro * is_cut[:, None]
-        return {"is_cut": is_cut, "above": above, "n": normals, "broken": self._broken()}
+
+        def find() -> dict[str, NDArray]:
+            above = np.zeros(self._cells.nodes.shape, dtype=bool)
+            above[is_cut] = corners_above(state, np.flatnonzero(is_cut))
+            broken = is_cut | ~self._cells.touching(sound)
+            return {"is_cut": is_cut, "above": above, "n": normals, "broken": broken}
+
+        inputs = [sound, normals, state.cut_m.dat.data_ro, state.cut_k.dat.data_ro]
+        return self._unless_same("cuts", inputs, find)
 
     def _lines(self) -> list[Line]:
         cells, cuts = self._cells, self._cuts()
@@ -114,7 +118,9 @@ class Survey:
             near = cells.touching(cells.touched_by(cuts["broken"]))
             return self._on_patch(near, {}, {}, lambda patch: with_tips(lines, patch))
 
-        return self._unless_same("lines", list(cuts.values()), find, cuts["broken"]) or []
+        if not global_any(cells.comm, cuts["broken"]):
+            return []
+        return self._unless_same("lines", list(cuts.values()), find)
 
     def _surface(self) -> Surface | None:
         cells, cuts = self._cells, self._cuts()
@@ -125,7 +131,15 @@ class Survey:
                 return None
             return self._on_patch(cuts["is_cut"], {}, cuts, surface_of)
 
-        return self._unless_same("surface", list(cuts.values()), find, cuts["broken"])
+        if not global_any(cells.comm, cuts["broken"]):
+            return None
+        return self._unless_same("surface", list(cuts.values()), find)
+
+    def _fronts(self) -> list[Front]:
+        if (surface := self._surface()) is None:
+            return []
+        find = partial(on_root, self._state.comm, lambda: fronts_of(surface))
+        return self._unless_same("fronts", [surface.points], find)
 
     def _zones(self) -> list[Line]:
         state = self._state
@@ -135,13 +149,15 @@ class Survey:
             "s": state.s.dat.data_ro_with_halos,
             "profile": state.profile.dat.data_ro_with_halos,
         }
-        sharp, damaged = self._lines(), self._cells.touching(state.s.dat.data_ro > ZONE_DAMAGE)
 
         def find() -> list[Line]:
-            length = self._fracture.length
+            sharp, length = self._lines(), self._fracture.length
+            damaged = self._cells.touching(state.s.dat.data_ro > ZONE_DAMAGE)
             return self._on_patch(damaged, nodal, {}, lambda p: zone_lines(p, sharp, length))
 
-        return self._unless_same("zones", [*nodal.values(), self._broken()], find, damaged) or []
+        if not global_any(state.comm, state.s.dat.data_ro > ZONE_DAMAGE):
+            return []
+        return self._unless_same("zones", [*nodal.values(), self._broken()], find)
 
     def _curves(self, lines: list[Line]) -> list[CrackShape]:
         def curve(line: Line, faces: Faces) -> CrackShape:
@@ -152,20 +168,20 @@ class Survey:
         return self._with_faces(lambda faces: [curve(x, faces) for x in lines]) if lines else []
 
     def _with_faces(self, action: Callable[[Faces], T]) -> T:
-        state, cells = self._state, self._cells
-        s, profile = state.s.dat.data_ro_with_halos, state.profile.dat.data_ro_with_halos
-        # A cohesive crack opens across all of its damage, except the flanks of a sharp one.
-        soft = cells.mean(s - profile) > ZONE_DAMAGE / 2 if self._fracture.cohesive else False
-        near = unsound = soft | self._broken() | (cells.mean(s) > _SOUND)
-        for _ in range(3):
-            near = cells.touching(cells.touched_by(near))
+        state, cells, cuts = self._state, self._cells, self._cuts()
+        u, s, profile = (f.dat.data_ro_with_halos for f in (state.u, state.s, state.profile))
+
+        def find() -> Any:
+            # A cohesive crack opens across all of its damage, except the flanks of a sharp one.
+            soft = cells.mean(s - profile) > ZONE_DAMAGE / 2 if self._fracture.cohesive else False
+            near = unsound = soft | cuts["broken"] | (cells.mean(s) > _SOUND)
+            for _ in range(3):
+                near = cells.touching(cells.touched_by(near))
+            return gather(cells, near, {"u": u}, cuts | {"sound": ~unsound})
+
+        patch = self._unless_same("faces", [u, s, profile, *cuts.values()], find)
         small = self._domain.kinematics.small_strain
-        return self._on_patch(
-            near,
-            {"u": state.u.dat.data_ro_with_halos},
-            self._cuts() | {"sound": ~unsound},
-            lambda patch: action(Faces(patch, patch.in_cells["sound"], small)),
-        )
+        return on_root(state.comm, lambda: action(Faces(patch, patch.in_cells["sound"], small)))
 
     def _near(
         self, points: NDArray, radius: float, action: Callable[[Surroundings], list[Tip]]
@@ -241,17 +257,13 @@ class Survey:
         patch: Any = gather(self._cells, flags, at_nodes, in_cells)
         return on_root(self._state.comm, lambda: action(patch))
 
-    def _unless_same(
-        self, name: str, inputs: list[NDArray], find: Callable[[], T], cells: NDArray
-    ) -> T | None:
-        """What was found for the same inputs, or else anew. None if no cell is flagged."""
-        if not global_any(self._state.comm, cells):
-            return None
+    def _unless_same(self, name: str, inputs: list[NDArray], find: Callable[[], T]) -> T:
+        """What was found for the same inputs, or else anew."""
         before, found = self._kept.get(name, ([], None))
         same = bool(before) and all(map(np.array_equal, before, inputs))
         if global_any(self._state.comm, not same):
             self._kept[name] = [values.copy() for values in inputs], (found := find())
-        return found
+        return cast(T, found)
 
 
 def _sheets(surface: Surface, faces: Faces) -> list[CrackShape]:

@@ -168,9 +168,9 @@ class _Run:
         if not self.begun:
             on_root(self.comm, lambda: self.begin(step.step))
             self.begun = True
-        self.write_cracks(step.step)
         if step.turning_point or step.step % self.fields_every == 0:
             self.write_fields(step.step, step.load)
+        self.write_cracks(step.step)
         if step.turning_point and (wider := history.widened(self.history, step)) != self.history:
             on_root(self.comm, lambda: disk.write_text(self.path / HISTORY, wider))
             self.history = wider
