@@ -17,6 +17,7 @@ from .problem.gauges import Gauge
 from .problem.loading import Loading, Stage
 from .problem.platens import Platen
 from .problem.settings import Settings
+from .problem.temperature import Temperature
 from .problem.terms import Term
 from .simulation import Simulation
 from .stepping.records import Step
@@ -45,6 +46,7 @@ __all__ = [
     "Stage",
     "Step",
     "StudyWarning",
+    "Temperature",
     "Term",
     "Zone",
     "analysis",

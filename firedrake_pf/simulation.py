@@ -91,11 +91,11 @@ class Simulation:
     def fields(self) -> dict[str, Any]:
         """New Firedrake functions of the last accepted step.
 
-        P1: displacement, d, damage. DG0: energy_density, stress (first Piola–Kirchhoff), open,
-        cauchy_stress, principal_stress, and in 2D stress_zz, the stress out of the plane.
+        P1: displacement, d, damage, and any temperature. DG0: energy_density, open, stress (first
+        Piola–Kirchhoff), cauchy_stress, principal_stress, and in 2D stress_zz.
         """
         with self._engine():
-            return self._body.measures.fields()
+            return self._body.fields()
 
     def cracks(self) -> list[CrackShape]:
         """The sharp cracks of the last accepted step. Collective; all ranks get all of them."""
@@ -133,14 +133,15 @@ class Simulation:
         """Go back, or forward, to a snapshot of the same problem. The path may have grown."""
         ended = [Ending(**ending) for ending in snapshot.scalars.get("ended", ())]
         schedule = continued(self._body.schedule, ended)
-        stepper = Stepper(schedule.loading, sudden=bool(self._body.strength))
-        stepper.restore(snapshot.scalars)
+        # A path that does not fit is refused before anything changes.
+        Stepper(schedule.loading).restore(snapshot.scalars)
         with self._engine():
             if snapshot.mesh is not self.mesh or ended or self._body.schedule.ended:
                 attach_info(snapshot.mesh, mesh_info(self.mesh))
                 self._body.move_to(snapshot.mesh, self.problem, schedule)
             self._body.state.load({name: f.dat.data_ro for name, f in snapshot.functions.items()})
-            self.loading, self._stepper = schedule.loading, stepper
+            self._follow(schedule.loading)
+            self._stepper.restore(snapshot.scalars)
             self._past = past = Past.among(snapshot.scalars)
             self._steering = self._steer() if ended else self._first_steering
             self._body.supports.apply(past.load, 1.0, past.fade)
@@ -150,7 +151,11 @@ class Simulation:
         return self._past.started and self._stepper.finished
 
     def _follow(self, loading: Loading) -> None:
-        self.loading, self._stepper = loading, Stepper(loading, sudden=bool(self._body.strength))
+        self.loading, self._stepper = loading, self._stepper_for(loading)
+
+    def _stepper_for(self, loading: Loading) -> Stepper:
+        body = self._body
+        return Stepper(loading, bool(body.strength), body.heating.pace if body.heating else None)
 
     def _steer(self) -> Steering | None:
         if control := self.loading.control:

@@ -20,6 +20,7 @@ from firedrake_pf.problem.gauges import Gauge
 from firedrake_pf.problem.loading import Loading, Stage
 from firedrake_pf.problem.platens import MOTIONS, Platen
 from firedrake_pf.problem.settings import Settings
+from firedrake_pf.problem.temperature import Temperature
 from firedrake_pf.simulation import Simulation
 
 from . import formulas, materials, meshes, named_values, overrides, reading
@@ -47,6 +48,8 @@ from .tables import (
 _BODY_FORCES = ("body_force", "constant_body_force")
 _PRESSURES = ("pressure", "constant_pressure")
 _CRACK_PRESSURES = ("crack_pressure", "constant_crack_pressure")
+_TEMPERATURES = ("temperature", "initial", "value")
+_FORMULAS = (*BY_AXIS, *_PRESSURES, *_BODY_FORCES, *_CRACK_PRESSURES, *_TEMPERATURES)
 # Both the mesher and the solver read these keys of [mesh].
 _SHARED = ("crack_size", "max_cells", "seed")
 
@@ -61,6 +64,7 @@ CASE_KEYS = {
     "gauge": TABLES,
     "load": TABLE,
     "stage": TABLES,
+    "temperature": TABLE,
     "solver": TABLE,
 }
 KEYS = {
@@ -85,6 +89,7 @@ KEYS = {
         line=VECTORS,
         point=VECTOR,
         affine=VECTORS,
+        temperature=VALUE,
         **dict.fromkeys(BY_AXIS, COMPONENTS),
         **dict.fromkeys(_PRESSURES, VALUE),
     ),
@@ -100,6 +105,7 @@ KEYS = {
         **dict.fromkeys(_BODY_FORCES, COMPONENTS),
         **dict.fromkeys(_CRACK_PRESSURES, VALUE),
     ),
+    "temperature": keys_of(Temperature, initial=VALUE, value=VALUE),
     "gauge": keys_of(Gauge, points=VECTORS, point=VECTOR),
     "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_BODY_FORCES, COMPONENTS)),
     "solver": keys_of(Settings, petsc_options=OPTIONS),
@@ -204,6 +210,10 @@ def described(
         "gauge", case.get("gauge", []), lambda t: construct(Gauge, checked(t, KEYS["gauge"]))
     )
     loading, options = _loading(case)
+    if "temperature" in case:
+        with within("[temperature]"):
+            given = _with_formulas(checked(case["temperature"], KEYS["temperature"]))
+            options["temperature"] = construct(Temperature, given)
     with within("[mesh]"):
         geometry = meshes.with_defaults(case["mesh"], fracture.length)
         shared = {key: geometry[key] for key in _SHARED if key in geometry}
@@ -239,9 +249,7 @@ def _loading(case: Table) -> tuple[Loading | list[Stage], Table]:
 
 
 def _with_formulas(values: Table) -> Table:
-    keys = [
-        key for key in values if key in (*BY_AXIS, *_PRESSURES, *_BODY_FORCES, *_CRACK_PRESSURES)
-    ]
+    keys = [key for key in values if key in _FORMULAS]
     constants = named_values.present().constants
     return values | {key: formulas.prescribed(key, values[key], constants) for key in keys}
 

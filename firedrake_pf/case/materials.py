@@ -1,7 +1,7 @@
 """The [material] table, or one [[material]] table for each region."""
 
 import re
-from typing import Any
+from typing import Any, Unpack
 
 from firedrake_pf.core.checks import choice
 from firedrake_pf.core.errors import InputError
@@ -14,16 +14,24 @@ from firedrake_pf.materials import (
     PEnergy,
     PQEnergy,
 )
+from firedrake_pf.materials.ambient import Ambient, AmbientKeys
 
 from . import formulas, tables
 from .named_values import present
-from .tables import PARAMETERS, TAGS, TENSOR, TEXT, Kind, Table, keys_of
+from .tables import PARAMETERS, STRESS, TAGS, TENSOR, TEXT, Kind, Table, keys_of
 
 
-def _from_formula(energy: str, parameters: Table | None = None, plane: str = "strain") -> Material:
-    return Hyperelastic(formulas.energy(energy, parameters or {}, present().constants), plane=plane)
+def _from_formula(
+    energy: str,
+    parameters: Table | None = None,
+    plane: str = "strain",
+    **ambient: Unpack[AmbientKeys],
+) -> Material:
+    W = formulas.energy(energy, parameters or {}, present().constants)
+    return Hyperelastic(W, plane=plane, **ambient)
 
 
+AMBIENT = keys_of(Ambient, initial_stress=STRESS)
 MODELS: dict[str, tuple[Any, dict[str, Kind]]] = {
     "neo_hookean": (NeoHookean, keys_of(NeoHookean)),
     "mooney_rivlin": (MooneyRivlin, keys_of(MooneyRivlin)),
@@ -56,7 +64,7 @@ def build(given: list[Table]) -> Material | dict[str | int, Material]:
 
 
 def _material(table: Table) -> tuple[list[str | int] | None, Material]:
-    common = {"model": TEXT, "region": TAGS}
+    common = {"model": TEXT, "region": TAGS} | AMBIENT
     model = next((value for key, value in table.items() if key.casefold() == "model"), None)
     if model is None:
         # Its key may be misspelt, which is the better message.
@@ -66,7 +74,12 @@ def _material(table: Table) -> tuple[list[str | int] | None, Material]:
         raise InputError(f"model is missing: add one of {', '.join(MODELS)}.")
     target, keys = MODELS[choice("model", re.sub(r"[-– ]", "_", str(model).strip()), MODELS)]
     values = tables.checked(table, common | keys)
+    ambient = {
+        key: formulas.scalar_field(key, values[key], present().constants)
+        for key in AMBIENT
+        if key in values
+    }
     try:
-        return values.get("region"), tables.construct(target, values)
+        return values.get("region"), tables.construct(target, values, **ambient)
     except InputError as error:
         raise InputError(tables.key_for(str(error))) from None

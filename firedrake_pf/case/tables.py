@@ -71,6 +71,10 @@ COMPONENTS = Kind(
     dict[str, _Value],
     'finite numbers or formulas by axis, as in { x = 0.0, y = "load * x" }',
 )
+STRESS = Kind(
+    dict[str, _Value],
+    'finite numbers or formulas by component, as in { xx = -2.0, yy = "0.1 * y" }',
+)
 TAGS = Kind(
     Annotated[list[str | _Whole], BeforeValidator(_listed)],
     "a name in quotes or a number from the mesh, or a list of them",
@@ -99,8 +103,13 @@ def keys_of(target: Callable[..., Any], **special: Kind) -> dict[str, Kind]:
     """The arguments of a class as keys, so that a case file can set whatever Python can."""
     hints = get_type_hints(vars(target)["__init__"])
     plain = _PLAIN_KINDS | {kind | None: value for kind, value in _PLAIN_KINDS.items()}
-    names = inspect.signature(target).parameters
+    names = _named(target)
     return {key_for(name): special.get(name) or plain[hints[name]] for name in names} | special
+
+
+def _named(target: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(target).parameters
+    return {name: each for name, each in parameters.items() if each.kind is not each.VAR_KEYWORD}
 
 
 def key_for(argument: str) -> str:
@@ -152,11 +161,12 @@ def require(values: Table, *keys: str) -> None:
         raise InputError(f"{' and '.join(missing)} {verb} missing: add {pronoun}.")
 
 
-def construct(target: Callable[..., Any], values: Table) -> Any:
-    parameters = inspect.signature(target).parameters
+def construct(target: Callable[..., Any], values: Table, **more: Any) -> Any:
+    parameters = _named(target)
     needed = [name for name, p in parameters.items() if p.default is inspect.Parameter.empty]
     require(values, *map(key_for, needed))
-    return target(**{name: values[key_for(name)] for name in parameters if key_for(name) in values})
+    given = {name: values[key_for(name)] for name in parameters if key_for(name) in values}
+    return target(**given, **more)
 
 
 def each(name: str, tables: list[Table], build: Callable[[Table], Any]) -> list[Any]:

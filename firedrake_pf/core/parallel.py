@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from .errors import StudyWarning
+from .errors import InputError, StudyWarning
 
 T = TypeVar("T")
 
@@ -45,6 +45,19 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     if shared_failure is not None:
         raise failure or shared_failure
     return shared_result
+
+
+def on_every_rank(comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Let each rank act by itself. If one meets bad input or cannot write, all raise its error."""
+    results, failure = [], None
+    try:
+        results.append(action())
+    except (InputError, OSError) as error:
+        failure = error
+    for error_of_rank in comm.allgather(failure):
+        if error_of_rank is not None:
+            raise error_of_rank
+    return results[0]
 
 
 def warn(comm: MPI.Comm, message: str) -> None:

@@ -23,7 +23,7 @@ def follow_opening(state: State, fracture: Fracture, front: NDArray, small_strai
     young = np.flatnonzero(front)
     gradients, normals = cells.shape_gradients(young), state.cell_n.dat.data_ro[young]
     areas = across(gradients, corners_above(state, young))
-    H, m = cells.gradient(state.u, young, gradients), unit(areas)
+    H, m = state.elastic_gradient(young, gradients, small_strain), unit(areas)
     jumps = _small_jumps(H, m) if small_strain else _finite_jumps(H, m, normals)
     jumps /= np.linalg.norm(areas, axis=1, keepdims=True)
     weights = cells.volumes[young] * np.abs(dot(areas, normals))

@@ -24,9 +24,10 @@ class Candidates:
         self._chosen, cells = chosen, state.cells
         self._gradients = cells.shape_gradients(chosen)
         self._normals = state.cell_n.dat.data_ro[chosen]
-        H = cells.gradient(state.u, chosen, self._gradients)
+        small_strain = energy.domain.kinematics.small_strain
+        H = state.elastic_gradient(chosen, self._gradients, small_strain)
         self._strain = H + H.swapaxes(1, 2)
-        if not energy.domain.kinematics.small_strain:
+        if not small_strain:
             self._strain += H.swapaxes(1, 2) @ H
         self._size = np.linalg.norm(self._strain, axis=(1, 2))
         self._present = corners_above(state, chosen)

@@ -1,6 +1,7 @@
 """The body's regions, the quantities in which their energy is written, and integrals of those."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -20,7 +21,7 @@ from firedrake_pf.fields.operators import (
 )
 from firedrake_pf.fields.regions import Region
 from firedrake_pf.fields.state import TORN, State
-from firedrake_pf.materials import CrackEnergy, Expr, crack_energy, no_tension_energy
+from firedrake_pf.materials import CrackEnergy, Expr, Material, crack_energy, no_tension_energy
 from firedrake_pf.model.crack_laws import CrackField, law_of
 from firedrake_pf.model.kinematics import Kinematics
 from firedrake_pf.model.softening_laws import COEFFICIENTS, WIDTHS
@@ -106,6 +107,13 @@ class Domain:
                 values[part.cells.rows] = given[part.cells.rows]
         return values
 
+    def of_materials(self, value: Callable[[Material], float]) -> NDArray:
+        """Each cell's value of a number that its material has."""
+        values = np.zeros(len(self.state.cells.nodes))
+        for part in self.parts:
+            values[part.cells.rows] = value(part.region.material)
+        return values
+
     def layer_widths(self) -> NDArray:
         """The width over ε of a broken layer in each cell, as far as the mesh is corrected."""
         fracture, cells = self.fracture, self.state.cells
@@ -127,6 +135,7 @@ class Part:
     """One region, in UFL.
 
     total_F, F: the deformation gradient, and what the material sees of it.
+    n: the crack's normal, as the material sees it.
     material, bulk: the region's material, less its stiff part if that is split off; and that split.
     properties: its Gc, strengths and friction.
     """
@@ -147,12 +156,21 @@ class Part:
         if fracture.unlocked:
             F = kinematics.unlocked(F, state.cut_m, state.cut_k)
         curved = fracture.unlocked and not kinematics.unlocks_linearly(state.dim)
+        d = domain.d
+        if state.prestrain is not None:
+            self.prestrain = ufl.variable(state.prestrain)
+            F = kinematics.elastic(F, self.prestrain)
+            d = replace(d, n=kinematics.elastic_normal(d.n, self.prestrain))
+        self.n = d.n
         self.chain_rule = ChainRule(F, curved, revolved=domain.dim > state.dim)
         self.F = self.chain_rule.F
         self.W = self.material.energy_in(self.F, self.cells)
-        self.g = ufl.variable(law.degradation(domain.d.s, domain.d))
-        self.broken = law.broken(self, domain.d, self.g)
-        self.crack = law.density(domain.d, self.length)
+        self.g = ufl.variable(law.degradation(d.s, d))
+        self.broken = law.broken(self, d, self.g)
+        if state.prestrain is not None:
+            volume = self.broken.volume * kinematics.natural_volume(self.prestrain)
+            self.broken = replace(self.broken, volume=volume)
+        self.crack = law.density(d, self.length)
 
     def with_crack(self, n: Expr) -> CrackEnergy:
         return crack_energy(self.material, self._kind, self.F, n, self.cells.mesh, self.region.ids)

@@ -49,7 +49,7 @@ class Friction(BulkTerm):
         self._last_traction = state.keep("last_traction", (domain.dim, domain.dim))
         self._moduli = {p: fd.Constant(p.material.shear_modulus(domain.dim)) for p in domain.parts}
         self._faces = {
-            part: coulomb(part.F, domain.d.n, self._slip, self.limit, modulus, part.kinematics)
+            part: coulomb(part.F, part.n, self._slip, self.limit, modulus, part.kinematics)
             for part, modulus in self._moduli.items()
         }
 
@@ -92,7 +92,7 @@ class Friction(BulkTerm):
             stuck = faces.traction + self._moduli[part] * faces.slipped
             size = ufl.sqrt(ufl.dot(stuck, stuck))
             stress = part.chain_rule.stress(part.broken.faces + self._swelling.density(part))
-            pressure = face_pressure(stress, part.F, self.domain.d.n, part.kinematics)
+            pressure = face_pressure(stress, part.F, part.n, part.kinematics)
             return components(part.broken.cracked, pressure, size, part.broken.open)
 
         return self.domain.cell_means(entries)
@@ -101,7 +101,7 @@ class Friction(BulkTerm):
     def _work(self) -> Assembler:
         def entries(part: Part) -> Any:
             slipped = part.broken.cracked * self._faces[part].slipped
-            before = ufl.dot(self._last_traction * self.domain.d.n, slipped)
+            before = ufl.dot(self._last_traction * part.n, slipped)
             after = ufl.dot(self._faces[part].traction, slipped)
             unseen = self._last_limit * ufl.sqrt(ufl.dot(slipped, slipped)) - before
             return components((before + after) / 2, unseen / 2, after)
@@ -111,7 +111,7 @@ class Friction(BulkTerm):
     @cached_property
     def _memory(self) -> Assembler:
         def tensors(part: Part) -> Any:
-            traction = ufl.outer(self._faces[part].traction, self.domain.d.n)
+            traction = ufl.outer(self._faces[part].traction, part.n)
             acts = ufl.conditional(ufl.gt(part.broken.cracked, 0), 1, 0)
             return acts * ufl.as_tensor([self._faces[part].memory, traction])
 

@@ -29,6 +29,7 @@ from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm
 from .domain import Domain, Part
 from .friction import Friction
 from .pressure import Swelling
+from .prestrain import Prestrain
 from .surface import SurfaceEnergy
 from .surface_nodes import Drag, Skin
 from .touching import Touching
@@ -51,6 +52,7 @@ class Energy:
         tools: Sequence[Tool] = (),
     ) -> None:
         self.domain, self.state, self.law = domain, domain.state, domain.law
+        self.prestrain = None if domain.state.prestrain is None else Prestrain(domain)
         self.swelling = Swelling(domain)
         self.pressures = list(self.swelling.pressures.values())
         self.friction = Friction(domain, self.swelling) if friction else None
@@ -144,6 +146,15 @@ class Energy:
         solid = (part.g + part.eta) * intact + part.broken.lateral(intact)
         return solid + self.swelling.lateral_stress(part)
 
+    def lateral_prestress(self) -> NDArray | float:
+        """What heat and the initial stress add to that in each cell."""
+        return self.prestrain.lateral_stress() if self.prestrain else 0.0
+
+    @cached_property
+    def prestrain_stress(self) -> Assembler:
+        """The stress that works on each cell's prestrain."""
+        return self.domain.cell_means(lambda part: ufl.diff(self.potential(part), part.prestrain))
+
     @cached_property
     def stored(self) -> Assembler:
         """The elastic energy density of each cell."""
@@ -152,7 +163,11 @@ class Energy:
     @cached_property
     def nodal_strain(self) -> Assembler:
         """At each node, the sum over its cells of twice the strain, times the volume."""
-        strain = self.domain.kinematics.strain(ufl.grad(self.state.u))
+        kinematics, H = self.domain.kinematics, ufl.grad(self.state.u)
+        if self.prestrain:
+            eye = ufl.Identity(self.state.dim)
+            H = kinematics.elastic(eye + H, in_plane(self.state.prestrain, self.state.dim)) - eye
+        strain = kinematics.strain(H)
         test = (self.state.dim + 1) * fd.TestFunction(self.state.N.function_space())
         return Assembler(ufl.inner(strain, test) * ufl.dx(domain=self.state.mesh, degree=1))
 

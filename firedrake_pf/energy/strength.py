@@ -81,7 +81,7 @@ class Strength:
         """Put the onset of each intact cell on the strength surface, along its present stress."""
         state = self._state
         intact = np.flatnonzero(state.cells.mean(state.s.dat.data_ro_with_halos) == 0)
-        sampled = self._sampled.array()[intact]
+        sampled = self._sample()[intact]
         H = state.cells.gradient(state.u, intact, self._shape_gradients[intact])
         used = self._utilisation(intact, self._principal_stresses(sampled[:, 2:], H)) ** 2
         drive, W0, nominal = sampled[:, 0], sampled[:, 1], self._drive[intact]
@@ -102,7 +102,7 @@ class Strength:
         if not global_any(state.comm, len(chosen)):
             return False
         H = state.cells.gradient(state.u, chosen, self._shape_gradients[chosen])
-        stresses = self._principal_stresses(self._sampled.array()[chosen, 2:], H)
+        stresses = self._principal_stresses(self._sample()[chosen, 2:], H)
         return global_any(state.comm, self._utilisation(chosen, stresses) >= 1)
 
     def equivalent_damage(self) -> NDArray:
@@ -120,6 +120,12 @@ class Strength:
         """How far the curvature in s of the energy's density is below zero."""
         s = self._energy.domain.d.s
         return ufl.max_value(-ufl.diff(ufl.diff(self._energy.potential(part), s), s), 0)
+
+    def _sample(self) -> NDArray:
+        sampled = self._sampled.array()
+        if self._energy.prestrain and self._has_cone and self._energy.domain.dim == 2:
+            sampled = np.c_[sampled[:, :-1], sampled[:, -1] + self._energy.lateral_prestress()]
+        return sampled
 
     def _require_slope(self, least: float) -> None:
         """Unless g is convex, s jumps as it starts, and a crack is wider than its process zone."""

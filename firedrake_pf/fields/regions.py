@@ -8,6 +8,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
+from numpy.typing import NDArray
 
 from firedrake_pf.assembly.sampling import CellFields
 from firedrake_pf.core.errors import InputError
@@ -33,13 +34,7 @@ class Region:
         value = self.properties[key]
         if not callable(value):
             return fd.Constant(value)
-        try:
-            is_field = isinstance(value, ufl.core.expr.Expr)
-            field = _in_cells(
-                value if is_field else value(ufl.SpatialCoordinate(cells.mesh)), cells
-            )
-        except (ValueError, TypeError, ArithmeticError, IndexError) as error:
-            raise InputError(f"{key} cannot be evaluated: {error!s:.200}. Correct it.") from None
+        field = in_cells(key, value, cells)
         own = CellFields(cells.mesh, self.ids)
         values = own.read(field)
         allowed, words = values > 0, "greater than zero"
@@ -52,21 +47,30 @@ class Region:
         return field
 
 
-def _in_cells(value: Any, cells: Cells) -> Any:
-    """Evaluate at the centroids. A function may live on the mesh that this one was refined from."""
-    value, field = ufl.as_ufl(value), fd.Function(cells.cell_space)
-    if value.ufl_shape:
-        raise ValueError("it is not one number at each point")
-    if set(ufl.domain.extract_domains(value)) <= {cells.mesh}:
-        return field.interpolate(value)
-    field.interpolate(value, allow_missing_dofs=True, default_missing_val=np.nan)
-    # Refinement moves a curved boundary outwards, where the nearest cell's value must serve.
-    values = field.dat.data
-    if global_any(cells.comm, missing := np.isnan(values)):
-        known = np.column_stack([cells.centroids, values])[~missing]
-        known = np.vstack(cells.comm.allgather(known))
-        values[missing] = known[tree_of(known[:, :-1]).query(cells.centroids[missing])[1], -1]
+def in_cells(key: str, given: Any, cells: Cells) -> Any:
+    """A number, a Firedrake function or a function of the position, at the centroids."""
+    try:
+        is_formula = callable(given) and not isinstance(given, ufl.core.expr.Expr)
+        value = ufl.as_ufl(given(ufl.SpatialCoordinate(cells.mesh)) if is_formula else given)
+        if value.ufl_shape:
+            raise ValueError("it is not one number at each point")
+        field = fd.Function(cells.cell_space)
+        if set(ufl.domain.extract_domains(value)) <= {cells.mesh}:
+            return field.interpolate(value)
+        carried_into(field, value, cells.centroids)
+    except (ValueError, TypeError, ArithmeticError, IndexError) as error:
+        raise InputError(f"{key} cannot be evaluated: {error!s:.200}. Correct it.") from None
     return field
+
+
+def carried_into(field: Any, value: Any, points: NDArray) -> None:
+    """Set a field, whose owned values lie at the points, from the mesh before refinement."""
+    field.interpolate(value, allow_missing_dofs=True, default_missing_val=np.nan)
+    # Refinement moves a curved boundary outwards, where the nearest value must serve.
+    values = field.dat.data
+    if global_any(field.comm, missing := np.isnan(values)):
+        known = np.vstack(field.comm.allgather(np.column_stack([points, values])[~missing]))
+        values[missing] = known[tree_of(known[:, :-1]).query(points[missing])[1], -1]
 
 
 def regions_of(

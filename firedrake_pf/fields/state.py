@@ -31,11 +31,13 @@ class State:
     cut_m, cut_k: how a crack cuts each cell (see `model.kinematics`); cut_k is zero in other cells.
     is_cut: 0, or in those cells FOUND, GIVEN by an initial crack, or TORN by a second crack.
     profile: the damage that the cracks alone would cause; zero under the energy rule.
+    prestrain: None, or in each cell the strain that the material has with no displacement.
+    warming: None, or the temperature less the initial one.
 
     Crack laws and terms add their own fields with `keep`.
     """
 
-    def __init__(self, mesh: Any) -> None:
+    def __init__(self, mesh: Any, prestrained: bool = False, heated: bool = False) -> None:
         self.mesh, self.comm = mesh, mesh.comm
         self.cells = Cells(mesh)
         self.dim = self.cells.dim
@@ -57,6 +59,10 @@ class State:
         self._stored = {function.name(): function for function in (*stored, self.profile)}
         # The names of those that hold nodal forces, which refinement must not interpolate.
         self.forces: set[str] = set()
+        self.prestrain: Any = None
+        if prestrained:
+            self.prestrain = self.keep("prestrain", (self.cells.material_dim,) * 2)
+        self.warming: Any = self.keep("warming", per_cell=False) if heated else None
         self.cut_m.dat.data_wo[:, -1] = 1
         self.turn(np.eye(self.dim)[-1])
 
@@ -65,6 +71,14 @@ class State:
         if name not in self._stored:
             self._stored[name] = fd.Function(space_of(self.mesh, shape, per_cell), name=name)
         return self._stored[name]
+
+    def elastic_gradient(self, cells: NDArray, gradients: NDArray, small_strain: bool) -> NDArray:
+        """∇u in some cells, from their shape functions' gradients, with the prestrain put in."""
+        H = self.cells.gradient(self.u, cells, gradients)
+        if self.prestrain is None:
+            return H
+        added = self.prestrain.dat.data_ro[cells, : self.dim, : self.dim]
+        return H + added if small_strain else H + added + H @ added
 
     def turn(self, normals: NDArray) -> None:
         """Set the nodal normals, and what follows from them."""

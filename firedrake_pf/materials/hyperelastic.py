@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import Unpack
 
 import firedrake as fd
 import numpy as np
@@ -14,6 +15,7 @@ from ufl.classes import Argument, GeometricQuantity, Product
 from firedrake_pf.assembly.sampling import Array, CellFields, Expr
 from firedrake_pf.core.errors import InputError
 
+from .ambient import AmbientKeys
 from .bulk import Bulk, excess_of_tensor
 from .cellwise.relaxation import RelaxedJump
 from .cellwise.thickness import RelaxedThickness
@@ -36,10 +38,12 @@ class Hyperelastic(Material):
     With `plane="stress"` it is a sheet on a 2D mesh, and W gets the 3×3 F.
     """
 
-    def __init__(self, W: Callable[[Expr], Expr], *, plane: str = "strain") -> None:
+    def __init__(
+        self, W: Callable[[Expr], Expr], *, plane: str = "strain", **ambient: Unpack[AmbientKeys]
+    ) -> None:
         if not callable(W) or isinstance(W, ufl.core.expr.Expr):
             raise InputError(f"Hyperelastic needs a function from F to the energy, not {W!r}.")
-        self._set_plane(plane)
+        self._set_up(plane, ambient)
         self._W = W
         self._identity = {dim: fd.Constant(np.eye(dim)) for dim in (2, 3)}
         self._evaluators: dict[int, PointEnergy] = {}

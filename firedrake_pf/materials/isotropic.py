@@ -8,7 +8,7 @@ slid. So Wd needs only three numbers, here in terms of the QR factor A in the cr
 
 from abc import abstractmethod
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Unpack
 
 import firedrake as fd
 import ufl
@@ -18,6 +18,7 @@ from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 
 from . import splits
+from .ambient import AmbientKeys
 from .bulk import Bulk, excess_modulus
 from .cellwise.relaxation import RelaxedStretch
 from .cellwise.spectrum import CLOSURE_MARGIN, extreme_eigenvalues
@@ -173,8 +174,9 @@ class NeoHookean(IsotropicMaterial):
         E: float | None = None,
         nu: float | None = None,
         plane: str = "strain",
+        **ambient: Unpack[AmbientKeys],
     ) -> None:
-        self._set_plane(plane)
+        self._set_up(plane, ambient)
         mu, lmbda = lame_constants("NeoHookean", mu, lmbda, E, nu)
         if lmbda < 0:
             raise InputError(
@@ -230,8 +232,16 @@ class MooneyRivlin(IsotropicMaterial):
     _parameters = ("mu1", "mu2", "lmbda_bar")
     _dimensions = (3,)
 
-    def __init__(self, *, mu1: float, mu2: float, lmbda_bar: float, plane: str = "strain") -> None:
-        self._set_plane(plane)
+    def __init__(
+        self,
+        *,
+        mu1: float,
+        mu2: float,
+        lmbda_bar: float,
+        plane: str = "strain",
+        **ambient: Unpack[AmbientKeys],
+    ) -> None:
+        self._set_up(plane, ambient)
         self.mu1 = fd.Constant(checks.positive("mu1", mu1))
         self.mu2 = fd.Constant(checks.non_negative("mu2", mu2))
         self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
@@ -279,8 +289,16 @@ class PEnergy(IsotropicMaterial):
     _parameters = ("mu_bar", "lmbda_bar", "p")
     _dimensions = (2,)
 
-    def __init__(self, *, mu_bar: float, lmbda_bar: float, p: float, plane: str = "strain") -> None:
-        self._set_plane(plane)
+    def __init__(
+        self,
+        *,
+        mu_bar: float,
+        lmbda_bar: float,
+        p: float,
+        plane: str = "strain",
+        **ambient: Unpack[AmbientKeys],
+    ) -> None:
+        self._set_up(plane, ambient)
         self.mu_bar = fd.Constant(checks.positive("mu_bar", mu_bar))
         self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))
         self.p = fd.Constant(exponent("p", p))
@@ -290,7 +308,7 @@ class PEnergy(IsotropicMaterial):
 
     def revolved(self) -> Material:
         values: dict[str, Any] = {name: float(getattr(self, name)) for name in self._parameters}
-        return self if self.plane == "stress" else _SolidPEnergy(**values)
+        return self if self.plane == "stress" else _SolidPEnergy(**values | vars(self.ambient))
 
     def _density(self, F2: Expr, cof2: Expr, J: Expr, dim: int) -> Expr:
         volumetric = self.lmbda_bar / 2 * (J - 1) ** 2
@@ -313,9 +331,17 @@ class PQEnergy(IsotropicMaterial):
     _dimensions = (3,)
 
     def __init__(
-        self, *, mu1: float, mu2: float, lmbda_bar: float, p: float, q: float, plane: str = "strain"
+        self,
+        *,
+        mu1: float,
+        mu2: float,
+        lmbda_bar: float,
+        p: float,
+        q: float,
+        plane: str = "strain",
+        **ambient: Unpack[AmbientKeys],
     ) -> None:
-        self._set_plane(plane)
+        self._set_up(plane, ambient)
         self.mu1 = fd.Constant(checks.positive("mu1", mu1))
         self.mu2 = fd.Constant(checks.non_negative("mu2", mu2))
         self.lmbda_bar = fd.Constant(checks.non_negative("lmbda_bar", lmbda_bar))

@@ -1,7 +1,7 @@
 """The small-strain theory, isotropic or with a general elasticity tensor."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import firedrake as fd
 import numpy as np
@@ -13,6 +13,7 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import VOIGT_ORDER
 
 from . import splits
+from .ambient import AmbientKeys
 from .bulk import Bulk, excess_modulus, excess_of_tensor
 from .cellwise.spectrum import CLOSURE_MARGIN, extreme_eigenvalues
 from .material import CrackEnergy, Material, indicator
@@ -83,8 +84,9 @@ class LinearElastic(Material):
         nu: float | None = None,
         tensor: ArrayLike | None = None,
         plane: str = "strain",
+        **ambient: Unpack[AmbientKeys],
     ) -> None:
-        self._set_plane(plane)
+        self._set_up(plane, ambient)
         self._voigt: dict[int, Array] = {}
         if tensor is None:
             mu, lmbda = lame_constants("LinearElastic, without a tensor,", mu, lmbda, E, nu)

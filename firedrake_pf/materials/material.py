@@ -14,6 +14,7 @@ from firedrake_pf.assembly.sampling import CellFields, Expr, Subdomain
 from firedrake_pf.core import checks
 from firedrake_pf.core.errors import InputError
 
+from .ambient import Ambient, AmbientKeys
 from .bulk import Bulk
 from .cellwise.no_tension import RelaxedStrain
 from .response import PointEnergy, Probe, Response, checked_states, scratch_cells
@@ -43,6 +44,7 @@ class Material(ABC):
 
     small_strain = False
     plane = "strain"
+    ambient = Ambient()
     _dimensions: tuple[int, ...] = (2, 3)
     # What to do on a 2D mesh, if it has plane stress but no plane strain.
     _sheet_advice = ""
@@ -89,8 +91,9 @@ class Material(ABC):
             f'{type(self).__name__}. Use the crack energy "effective" or "zero".'
         )
 
-    def _set_plane(self, plane: str) -> None:
+    def _set_up(self, plane: str, ambient: AmbientKeys) -> None:
         self.plane = checks.choice("plane", plane, ("strain", "stress"))
+        self.ambient = Ambient(**ambient)
         if self.plane == "stress":
             self._dimensions = (2,)
 

@@ -91,6 +91,8 @@ class Measures:
                 stretch += cells.mean(state.u.dat.data_ro_with_halos)[:, 0] / cells.centroids[:, 0]
             elif any(part.material.plane == "stress" for part in domain.parts):
                 stretch = self._thickness.array()
+                if self.energy.prestrain:
+                    stretch = stretch * self.energy.prestrain.thickness()
         return cauchy_stress(P, F, lateral, stretch)
 
     @cached_property
@@ -110,7 +112,8 @@ class Measures:
         domain = self.energy.domain
         if domain.dim == 2 and not any(part.material.is_in_plane_strain() for part in domain.parts):
             return lambda: 0.0
-        return domain.cell_means(self.energy.lateral_stress).array
+        means = domain.cell_means(self.energy.lateral_stress)
+        return lambda: means.array() + self.energy.lateral_prestress()
 
     @cached_property
     def _hooped(self) -> Assembler:

@@ -67,6 +67,22 @@ class Kinematics(ABC):
         """Whether `unlocked` is linear in u, so that it adds no curvature to the Jacobian."""
         return dim == 2 or self.small_strain
 
+    def elastic(self, F: Expr, prestrain: Expr) -> Expr:
+        """The deformation from the state that is free of stress."""
+        return F + prestrain if self.small_strain else F + F * prestrain
+
+    def elastic_normal(self, n: Expr, prestrain: Expr) -> Expr:
+        """A crack's normal in that state."""
+        if self.small_strain:
+            return n
+        turned = n + prestrain.T * n
+        return turned / ufl.sqrt(ufl.dot(turned, turned))
+
+    def natural_volume(self, prestrain: Expr) -> Expr:
+        """The volume in that state, for each undeformed one."""
+        eye = ufl.Identity(prestrain.ufl_shape[0])
+        return 1 if self.small_strain else 1 / ufl.det(eye + prestrain)
+
     @abstractmethod
     def _carried(self, F: Expr, m: Expr) -> Expr:
         """In 3D: where m would be if it only moved with the uncut face."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from firedrake_pf.assembly.engines import engine_for
 from firedrake_pf.core.checks import non_negative, positive
 from firedrake_pf.core.errors import ConvergenceError, InputError
-from firedrake_pf.core.parallel import on_root, warn
+from firedrake_pf.core.parallel import on_every_rank, on_root, warn
 from firedrake_pf.meshing import mesh_info
 from firedrake_pf.simulation import Simulation
 from firedrake_pf.stepping.records import Row, Step
@@ -224,7 +224,7 @@ class _Run:
         def write_piece() -> None:
             self.frames[step] = fields.write_step(self.path, step, load, piece, self.comm)
 
-        disk.on_every_rank(self.comm, write_piece)
+        on_every_rank(self.comm, write_piece)
         on_root(self.comm, lambda: fields.write_index(self.path, self.frames))
         if self.dim == 3:
             surfaces = self.simulation.cracks()

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from numpy.typing import ArrayLike
 
-from firedrake_pf.core.checks import finite_array, non_negative, tags_of
+from firedrake_pf.core.checks import finite, finite_array, non_negative, positive, tags_of
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.tensors import AXES
 
@@ -31,6 +31,8 @@ class Boundary:
     A `rigid` boundary moves as one body. Its centre has the given displacement; its other
     components and its rotation are free, but if it is `guided` it cannot turn. With `symmetry`, a
     flat boundary at any angle slides in its own plane.
+
+    `temperature` is held as it is given. With a `film` coefficient it is that of the surroundings.
 
     It is absent before its `stage`, by default the first. It follows that stage's load, and then
     stays as it ended, `until` a later one lets it go. Its displacement counts from where it is when
@@ -61,6 +63,8 @@ class Boundary:
     guided: bool = False
     stage: str | None = None
     until: str | None = None
+    temperature: Value | None = None
+    film: float | None = None
 
     def __post_init__(self) -> None:
         if sum(place is not None for place in (self.on, self.box, self.line, self.point)) != 1:
@@ -78,6 +82,7 @@ class Boundary:
             object.__setattr__(self, key, number_or_formula(f"{where} {key}", getattr(self, key)))
         if self.no_damage is not None:
             non_negative(f"{where} no_damage", self.no_damage)
+        self._check_heat(where)
         for key in ("rigid", "symmetry", "guided"):
             if not isinstance(flag := getattr(self, key), bool):
                 raise InputError(f"{where} {key} must be true or false, not {flag!r}.")
@@ -93,8 +98,20 @@ class Boundary:
         if self.rigid and self.symmetry:
             raise InputError(f"{where} cannot be rigid and a plane of symmetry: remove one.")
         acts = self.has_forces or self.held_axes(3) or self.needs_area
-        if not acts and self.no_damage is None:
+        if not acts and self.no_damage is None and self.temperature is None:
             raise InputError(f"{where} prescribes nothing: give it a displacement or remove it.")
+
+    def _check_heat(self, where: str) -> None:
+        if self.temperature is not None and not callable(self.temperature):
+            object.__setattr__(
+                self, "temperature", finite(f"{where} temperature", self.temperature)
+            )
+        if self.film is not None:
+            positive(f"{where} film", self.film)
+            if self.temperature is None:
+                raise InputError(f"{where}: film needs the temperature of the surroundings too.")
+            if self.on is None and self.box is None:
+                raise InputError(f"{where}: a point or a line has no area for a film. Use a box.")
 
     @property
     def tags(self) -> list[str | int]:
@@ -110,7 +127,7 @@ class Boundary:
 
     @property
     def needs_area(self) -> bool:
-        return self.has_tractions or self.rigid or self.symmetry
+        return self.has_tractions or self.rigid or self.symmetry or self.film is not None
 
     @property
     def has_forces(self) -> bool:

@@ -14,6 +14,7 @@ from .fracture import Fracture
 from .gauges import Gauge
 from .platens import Platen
 from .prescribed import Components, components
+from .temperature import Temperature
 from .terms import Term
 
 
@@ -43,6 +44,7 @@ class Problem:
     gauges: Sequence[Gauge] = ()
     terms: Sequence[Term] = ()
     platens: Sequence[Platen] = ()
+    temperature: Temperature | None = None
 
     def __post_init__(self) -> None:
         for key in ("body_force", "constant_body_force"):
@@ -62,11 +64,48 @@ class Problem:
             f"{a}_".casefold().startswith(f"{b}_".casefold()) for a, b in permutations(names, 2)
         ):
             raise InputError("two terms have the same name, or the same first word: rename one.")
-        materials = (
-            self.material.values() if isinstance(self.material, Mapping) else [self.material]
-        )
+        materials = self.materials
         if not materials or not all(isinstance(material, Material) for material in materials):
             raise InputError("material must be a material such as NeoHookean, or a table of them.")
+        self._check_heat()
+
+    def _check_heat(self) -> None:
+        if not isinstance(given := self.temperature, Temperature | None):
+            raise InputError(f"temperature must be a Temperature object, not {given!r}.")
+        ambients = [material.ambient for material in self.materials]
+        conducts, bathed = any(each.conducts for each in ambients), self._is_bathed
+        if given is None and bathed:
+            raise InputError("a boundary has a temperature, so give the initial temperature too.")
+        if given is None:
+            return
+        if given.value is not None:
+            if bathed or conducts:
+                raise InputError(
+                    "temperature value gives it everywhere, so nothing may have a diffusivity, a "
+                    "conductivity or a temperature of its own. Remove one or the other."
+                )
+            if not any(each.expansion for each in ambients):
+                raise InputError("temperature would do nothing, as no material has an expansion.")
+        elif not all(each.conducts for each in ambients):
+            raise InputError("give temperature a value, or every material a diffusivity.")
+        elif len({each.has_capacity for each in ambients}) > 1:
+            raise InputError("give conductivity or capacity for every material, or for none.")
+
+    @property
+    def _is_bathed(self) -> bool:
+        return any(boundary.temperature is not None for boundary in self.boundaries)
+
+    @property
+    def materials(self) -> list[Material]:
+        given = self.material
+        return list(given.values()) if isinstance(given, Mapping) else [given]
+
+    @property
+    def is_prestrained(self) -> bool:
+        """Whether any material is stressed with no displacement."""
+        heated = self.temperature is not None
+        ambients = (material.ambient for material in self.materials)
+        return any(each.initial_stress or (heated and each.expansion) for each in ambients)
 
     @property
     def is_mixed(self) -> bool:

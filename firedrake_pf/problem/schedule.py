@@ -65,14 +65,14 @@ class Schedule:
         """The stages in which a boundary or a platen acts. It is let go in the one after."""
         first, end = 0, len(self.stages)
         if holder.stage is not None:
-            first = self._number(f"{what}: stage", holder.stage)
+            first = self.number(f"{what}: stage", holder.stage)
         if holder.until is not None:
-            end = self._number(f"{what}: until", holder.until)
+            end = self.number(f"{what}: until", holder.until)
             if end <= first:
                 raise InputError(f"{what}: until must name a later stage than its own.")
         return range(first, end)
 
-    def _number(self, key: str, name: str) -> int:
+    def number(self, key: str, name: str) -> int:
         if not self.names:
             raise InputError(f"{key} is {name!r}, but there are no stages: add them, or remove it.")
         return self.names.index(choice(key, name, self.names))

@@ -1,6 +1,6 @@
 """Alternate minimisation at one load: the displacement, the normals, then the magnitude of d."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -73,14 +73,18 @@ class Alternation:
         if fracture.grows_cuts:
             self.cuts = CutFinder(energy, fracture, relative_slope)
 
-    def predict(self, held_values: NDArray) -> None:
-        """Make a starting point for a new load, from an accepted state."""
+    def predict(self, held_values: NDArray, prestrain: Callable[[], None]) -> None:
+        """Make a starting point for a new load, from an accepted state.
+
+        prestrain: renews that, once the rules have seen the state in equilibrium.
+        """
         if self.profile:
             self.profile.solve()
         s = self.state.s.dat.data
         np.maximum(s, self.damage.bounds()[0], out=s)
         if self._friction:
             self._friction.stick()
+        prestrain()
         self.displacement.predict(held_values)
         if self._of_cracks:
             self._of_cracks.follow()

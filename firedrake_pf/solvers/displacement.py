@@ -78,9 +78,11 @@ class DisplacementSolver:
         stiffest = max([energy.domain.modulus, *(p.bulk.modulus for p in energy.pressures)])
         areas = math.sqrt(global_sum(state.comm, state.cells.sizes ** (2 * state.dim - 2)))
         self._force_noise = _SUMMED * _ROUND_OFF * stiffest * areas * state.cells.depth
-        self._energy_noise = (
-            _ROUND_OFF * energy.domain.modulus * global_sum(state.comm, state.cells.contents)
-        )
+        volume = global_sum(state.comm, state.cells.contents)
+        self._energy_noise = _ROUND_OFF * energy.domain.modulus * volume
+        # The root of the energy, times this, is about the norm of its stress on one cross-section.
+        section = areas * state.cells.depth / state.cells.count ** (0.5 / state.dim)
+        self._force_of_energy = section * math.sqrt(energy.domain.modulus / volume)
 
         self._reach = min((platen.reach for platen in energy.platens), default=math.inf)
         self._x, self._residual = tangent.matrix.createVecs()
@@ -256,6 +258,8 @@ class DisplacementSolver:
         force = max(
             self.reaction_norm, self.energy.applied.norm(), self._largest_force / _FORCE_MEMORY
         )
+        if self.energy.prestrain:  # It can stress a body on which no force acts.
+            force = max(force, self._force_of_energy * math.sqrt(abs(self.energy.elastic_value())))
         allowed = inner_tolerance(self.settings.tolerance) * force
         self._tolerance = scale * max(allowed, self._force_noise)
         if self._goal is None:

@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 
 from firedrake_pf.core.errors import InputError
 
-PREFIXES = ("u_", "d_", "n_", "newton_", "ties_")
+PREFIXES = ("u_", "d_", "n_", "t_", "newton_", "ties_")
 # PETSc reads the value of these options as a file name, so false must leave them out.
 _REPORTS = re.compile(r"_(monitor|view|converged_reason|converged_rate)")
 

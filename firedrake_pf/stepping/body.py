@@ -15,6 +15,7 @@ from firedrake_pf.energy.strength import Strength
 from firedrake_pf.energy.user_terms import UserTerm
 from firedrake_pf.fields.regions import regions_of
 from firedrake_pf.fields.state import State
+from firedrake_pf.heat.heating import Heating
 from firedrake_pf.measures.instruments import Instruments
 from firedrake_pf.measures.reactions import Reactions
 from firedrake_pf.measures.results import Measures
@@ -42,6 +43,7 @@ class Body:
         self._problem, self._settings, self.schedule = problem, settings, schedule or Schedule()
         self._solver: Alternation | None = None
         self._used_options: set[str] = set()
+        self.heating: Heating | None = None
         self.move_to(mesh)
 
     @property
@@ -55,7 +57,8 @@ class Body:
         brings its own model."""
         schedule = schedule or self.schedule
         self._problem = problem = problem or self._problem
-        fracture, state = problem.fracture, State(mesh)
+        fracture, temperature = problem.fracture, problem.temperature
+        state = State(mesh, problem.is_prestrained, heated=temperature is not None)
         if (
             state.cells.radius is not None
             and law_of(fracture).solves_normal
@@ -78,12 +81,13 @@ class Body:
         energy = Energy(domain, external, fracture.has_friction, supports.tools)
         supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
         strength = Strength(energy, fracture.length) if energy.law.resistance else None
+        heating = Heating(temperature, domain, supports, self._settings) if temperature else None
         instruments = Instruments(state, problem.gauges, supports.places)
         reactions = Reactions(energy, supports)
         self._used_options, self._solver, self.schedule = self.used_options(), None, schedule
         self.state, self.supports, self.energy, self.strength = state, supports, energy, strength
         self.measures, self.reactions, self.instruments = Measures(energy), reactions, instruments
-        self.survey = Survey(self.measures, supports)
+        self.survey, self.heating = Survey(self.measures, supports), heating
 
     @property
     def solver(self) -> Alternation:
@@ -95,7 +99,16 @@ class Body:
 
     def used_options(self) -> set[str]:
         """The PETSc options that a solver has read, on any mesh."""
-        return self._used_options | (self._solver.used_options() if self._solver else set())
+        users = filter(None, (self._solver, self.heating))
+        return self._used_options.union(*(user.used_options() for user in users))
+
+    def prestrain(self, share: float) -> None:
+        """Follow the temperature. share: how much of the stage's constant loads is applied."""
+        if self.energy.prestrain:
+            self.energy.prestrain.update(1.0 if self.schedule.now else share)
+
+    def fields(self) -> dict[str, Any]:
+        return self.measures.fields() | (self.heating.fields() if self.heating else {})
 
     def external_forces(self) -> NDArray:
         """The nodal forces of the loads and the supports together."""

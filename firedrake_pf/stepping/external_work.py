@@ -1,4 +1,4 @@
-"""The work that loads and supports do on the body."""
+"""The work that loads, supports and heat do on the body."""
 
 import firedrake as fd
 
@@ -20,13 +20,28 @@ class ExternalWork:
             body.supports.forces.follow_surface()
             self._u.dat.data_wo[:] = body.state.u.dat.data_ro
             self._forces.dat.data_wo[:] = body.external_forces()
+        # The prestrain and the stress that works on it.
+        self._prestrained = []
+        if body.energy.prestrain:
+            self._prestrained = [body.state.prestrain.copy(deepcopy=True) for _ in range(2)]
+            if past.started:
+                self._prestrained[1].dat.data_wo[:] = body.energy.prestrain_stress.array()
 
     def carry(self, transfer: Transfer) -> None:
         self._u, self._forces = transfer(self._u), transfer(self._forces, at_old_nodes=True)
+        self._prestrained = list(map(transfer, self._prestrained))
 
     def work(self) -> float:
         """From the start of the run to the body's present state."""
         state = self._body.state
         forces = (self._forces.dat.data_ro + self._body.external_forces()) / 2
         travel = state.u.dat.data_ro - self._u.dat.data_ro
-        return self._before + global_sum(state.comm, forces * travel)
+        return self._before + global_sum(state.comm, forces * travel) + self._of_prestrain()
+
+    def _of_prestrain(self) -> float:
+        if not self._prestrained:
+            return 0.0
+        state, (strains, stresses) = self._body.state, (f.dat.data_ro for f in self._prestrained)
+        means = (stresses + self._body.energy.prestrain_stress.array()) / 2
+        densities = (means * (state.prestrain.dat.data_ro - strains)).sum((1, 2))
+        return global_sum(state.comm, densities * state.cells.contents)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
+from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -10,6 +12,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
 from firedrake_pf.core.parallel import global_max
+from firedrake_pf.fields.state import Values
+from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.solvers.control import Aim
 
 from .body import Body
@@ -58,6 +62,8 @@ class Increment:
         self._aim: Aim | None = None
         self._load, self._alternations, self.failure = past.load, 0, ""
         self._work = ExternalWork(body, past)
+        # When the step starts, if heat flows. None does in a stage's first step.
+        self._time = past.load if past.started and not past.opening else np.inf
 
     @property
     def load(self) -> float:
@@ -80,8 +86,11 @@ class Increment:
         self._aim = self._steering.aim(goal, self._past) if self._steering else None
         try:
             self.body.state.load(self.start)
-            self.body.solver.displacement.reset(self._past.largest_force)
-            self.body.solver.predict(self.body.supports.apply(self.load, share, self._fade))
+            self._heat(share)
+            body = self.body
+            body.solver.displacement.reset(self._past.largest_force)
+            held = body.supports.apply(self.load, share, self._fade)
+            body.solver.predict(held, partial(body.prestrain, share))
             while (outcome := self._minimise(too_long)) is None:
                 self._refine(share)
         except ConvergenceError as error:
@@ -174,17 +183,38 @@ class Increment:
         edges = (platen.edge_of_contact() for platen in body.energy.platens)
         return np.vstack([spots, *(self._refiner.coarse_among(body.state, each) for each in edges)])
 
+    def _heat(self, share: float) -> None:
+        """Take the temperature from the start to the load, on a mesh that resolves it."""
+        while heating := self.body.heating:
+            heating.advance(self._time, self.load, share)
+            finer = self._refiner.to_sizes(self.body.state, heating.wanted_sizes(), self.start)
+            if finer is None:
+                return
+            self._move_to(*finer)
+            self.body.state.load(self.start)
+
     def _refine(self, share: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
+        body, spots = self.body, self._coarse_spots()
+        iterate = self._move_to(
+            *self._refiner.around_points(body.state, spots, self.start, self._past.started)
+        )
+        if body.heating:
+            body.state.load(self.start)
+            body.heating.advance(self._time, self.load, share)
+            iterate["warming"] = body.state.warming.dat.data_ro.copy()
+        body.state.load(iterate)
+        body.prestrain(share)
+        body.solver.displacement.reset(self._past.largest_force)
+        body.solver.displacement.hold(body.supports.apply(self.load, share, self._fade))
+
+    def _move_to(self, mesh: Any, transfer: Transfer) -> Values:
+        """Carry the start to a finer mesh. Return the present iterate there."""
         body, old = self.body, self.body.state
-        spots, started = self._coarse_spots(), self._past.started
-        mesh, transfer = self._refiner.around_points(old, spots, self.start, started)
         body.move_to(mesh)
         self._work.carry(transfer)
         self.start, iterate = (
             projected(values, old, body.state, transfer, body.fracture)
             for values in (self.start, old.save())
         )
-        body.state.load(iterate)
-        body.solver.displacement.reset(self._past.largest_force)
-        body.solver.displacement.hold(body.supports.apply(self.load, share, self._fade))
+        return iterate

@@ -26,7 +26,7 @@ from firedrake_pf.problem.settings import Settings, default_crack_size
 
 from .fronts import front_points, notch_points
 from .heading import points_ahead
-from .sizing import Distance, Sizing, distance_from
+from .sizing import Distance, Sizing, distance_from, graded
 
 # Meshers miss the size that they are asked for, so only cells this much larger count as coarse.
 _COARSE = 1.5
@@ -43,6 +43,12 @@ _AROUND_TIPS = {2: 4.0, 3: 1.5}
 _AROUND_AT_START = 0.5
 # Cells of mean damage _CRACKED are in a crack, which is too tough if they exceed _UNRESOLVED ε.
 _CRACKED, _UNRESOLVED = 0.9, 1.1
+# An estimate from a coarse cell is rough, so the temperature divides it at most so many times.
+_AT_ONCE = 4
+_COARSE_FOR_HEAT = (
+    "the mesh is too coarse for the temperature, and is not refined. Make it finer where the "
+    "temperature is steep."
+)
 
 
 class Refiner:
@@ -53,6 +59,7 @@ class Refiner:
         self._problem, self._max_cells, fracture = problem, settings.max_cells, problem.fracture
         self.length, self._frozen = fracture.length, fracture.frozen
         self.size = settings.crack_size or default_crack_size(self.length)
+        self._warned_of_heat = False
         self._touching: Sequence[NDArray] = ()
         self.enabled = settings.refine and not fracture.frozen
         self._given_seed, self._tips = settings.seed, Tips(np.zeros((0, 2)), np.zeros((0, 2)))
@@ -148,16 +155,46 @@ class Refiner:
         if started:
             reach = _AHEAD[state.dim]
             tips = points = np.vstack([points, points_ahead(state, start["s"], self.length)])
-        cracked = (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
-        cracked |= ~state.cells.touching(start["s_low"] < 1)
         sizing = self._sizing(distance_from(points), reach, tips, reach)
         try:
-            mesh, transfer = self._refine(state.mesh, sizing, cracked)
+            mesh, transfer = self._refine(state.mesh, sizing, _cracked(state, start))
         except InputError as error:
             raise ConvergenceError(f"the mesh cannot follow the crack: {error}") from None
         if mesh is state.mesh:
             raise ConvergenceError("the mesh cannot follow the crack: it has no room for a node")
         return mesh, transfer
+
+    def to_sizes(self, state: State, wanted: NDArray, start: Values) -> tuple[Any, Transfer] | None:
+        """A mesh with the sizes that the temperature wants for each cell. None if it has them."""
+        cells, mesh = state.cells, state.mesh
+        if not global_any(state.comm, cells.sizes > _COARSE * wanted):
+            return None
+        if not self.enabled:
+            if not self._warned_of_heat:
+                self._warned_of_heat = True
+                warn(state.comm, _COARSE_FOR_HEAT)
+            return None
+        # All that are nearly too coarse go with them, as each new mesh is costly to set up.
+        own = np.c_[cells.centroids, np.maximum(wanted, cells.sizes / _AT_ONCE)][
+            cells.sizes > wanted
+        ]
+        found = np.vstack(state.comm.allgather(own))
+        sizing, finest = graded(found[:, :-1], found[:, -1]), found[:, -1].min()
+        try:
+            if state.dim == 2:
+                no_tips = Tips(np.zeros((0, 2)), np.zeros((0, 2)))
+                remeshing = self._remeshing(mesh, _cracked(state, start))
+                finer = remeshing.refined(sizing, finest, no_tips, self._max_cells)
+            else:
+                finer = refine_to_size(
+                    mesh,
+                    lambda centroids, sizes: sizes > _FINE * sizing(centroids),
+                    max_cells=self._max_cells,
+                    seed=self._seed(mesh) or None,
+                )
+        except InputError as error:
+            raise ConvergenceError(f"the mesh cannot follow the temperature: {error}") from None
+        return None if finer[0] is mesh else finer
 
     @property
     def _graded(self) -> bool:
@@ -218,3 +255,9 @@ class Refiner:
 
         # Splitting edges off their midpoints costs a fifth more cells, and straightens no front.
         return refine_to_size(mesh, marked, max_cells=self._max_cells, seed=seed or None)
+
+
+def _cracked(state: State, start: Values) -> NDArray:
+    """Flags the cells of the cracks, now or at the start of the step."""
+    cut = (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
+    return cut | ~state.cells.touching(start["s_low"] < 1)

@@ -14,6 +14,8 @@ Distance = Callable[[NDArray], NDArray]
 _STEEPEST = 0.5
 # At least this many layers of fine cells lie beside a crack, which covers its flanks.
 _FEWEST_CELLS = 4
+# Round given sizes, cells grow by this much per unit of distance. An octave has _LEVELS of them.
+_GENTLE, _LEVELS = 0.25, 4
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,13 @@ class Sizing:
         beside = _STEEPEST * (self.to_cracks(points) - max(self.reach, _FEWEST_CELLS * self.finest))
         around = min(self.finest / self.radius, _STEEPEST) * (self.to_tips(points) - self.radius)
         return self.finest + np.minimum(beside, around).clip(0)
+
+
+def graded(points: NDArray, sizes: NDArray) -> Distance:
+    """The size at any place, if cells have these sizes at some points and grow away from them."""
+    levels = np.floor(_LEVELS * np.log2(sizes))
+    groups = [(2 ** (k / _LEVELS), distance_from(points[levels == k])) for k in np.unique(levels)]
+    return lambda x: np.min([size + _GENTLE * distance(x) for size, distance in groups], axis=0)
 
 
 def distance_from(points: NDArray) -> Distance:

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from firedrake_pf.core.errors import InputError
+from firedrake_pf.heat.heating import Pace
 from firedrake_pf.problem.loading import FEWEST_STEPS, LEAST_STEP, Loading
 
 # A step that fails to converge may shrink to this share of the smallest ordinary step.
@@ -26,6 +27,10 @@ _HARMLESS = 0.3
 _ROOMY, _TIGHT = 0.2, 0.6
 # By default min_step is at most the load over this.
 _MOST_STEPS = 250
+# While heat flows, a step is at most this share of the time so far.
+_OF_ELAPSED = 0.5
+# A crack's G then grows at most as √t, and not as a load squared, so it takes 4 times the share.
+_PER_LOAD = 4
 
 
 class Stepper:
@@ -34,10 +39,12 @@ class Stepper:
     Under a control, it is the change in the controlled column.
     sudden: whether a peak can come without warning, as it does in a material with a strength.
         Then only the dissipation that the last step predicts counts as far from a peak.
+    pace: that of heat, if the load is the time. Heat spreads as the root of the time, so steps are
+        then measured against the time that has passed.
     """
 
-    def __init__(self, loading: Loading, sudden: bool = False) -> None:
-        self.loading, self._sudden = loading, sudden
+    def __init__(self, loading: Loading, sudden: bool = False, pace: Pace | None = None) -> None:
+        self.loading, self._sudden, self._pace = loading, sudden, pace
         # The last step's dissipated share of the elastic energy, over its share of the load.
         self._rate = 0.0
         self.load, self.leg = loading.path[0], 0
@@ -158,12 +165,22 @@ class Stepper:
     @property
     def _scale(self) -> float:
         """The size of the loads so far, so that a path far beyond failure still resolves it."""
+        if self._pace:
+            return _PER_LOAD * max(self._elapsed, min(self._pace))
         return max(self._peaks[self.leg], abs(self.load), self._leg_scale / FEWEST_STEPS)
 
     @property
     def _largest(self) -> float:
         default = max(self._leg_scale / FEWEST_STEPS, self.loading.min_step or 0)
-        return self.loading.max_step or default
+        largest = self.loading.max_step or default
+        if not self._pace:
+            return largest
+        allowed = max(self._pace.first, _OF_ELAPSED * self._elapsed, self.loading.min_step or 0)
+        return largest / 2 ** max(math.ceil(math.log2(largest / allowed) - 1e-6), 0)
+
+    @property
+    def _elapsed(self) -> float:
+        return self.load - self.loading.path[0]
 
     @property
     def _smallest(self) -> float:

@@ -3,11 +3,9 @@
 import errno
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from mpi4py import MPI
 
 PARTIAL = ".partial"
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
@@ -68,15 +66,3 @@ def alias(path: Path) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         (link := Path(folder, "out")).symlink_to(path.parent.absolute())
         yield str(link / path.name)
-
-
-def on_every_rank(comm: MPI.Comm, write: Callable[[], object]) -> None:
-    """Let each rank write by itself. If one cannot, all raise its error."""
-    failure = None
-    try:
-        write()
-    except OSError as error:
-        failure = error
-    for error_of_rank in comm.allgather(failure):
-        if error_of_rank is not None:
-            raise error_of_rank

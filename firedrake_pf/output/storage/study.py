@@ -17,6 +17,8 @@ import ufl
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_max, global_min, global_sum
 from firedrake_pf.core.tensors import ODD_DIRECTION
+from firedrake_pf.materials import Material
+from firedrake_pf.materials.ambient import Ambient
 from firedrake_pf.meshing import as_simplices, fingerprint, mesh_info
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
@@ -63,6 +65,8 @@ def plain(value: Any, mesh: Any = None) -> Any:
     if isinstance(value, Crack):
         place = {"on": plain(value.on)} if value.on else {"points": plain(value.points)}
         return place | {"width": value.width}
+    if isinstance(value, Material) and value.ambient != Ambient():
+        return {"model": repr(value), **plain(value.ambient, mesh)}
     if isinstance(value, Term):
         public = {key: getattr(value, key) for key in ("name", *dir(value)) if key[0] != "_"}
         return plain({key: item for key, item in public.items() if _is_parameter(item)})
