@@ -17,6 +17,7 @@ from .problem.gauges import Gauge
 from .problem.loading import Loading, Stage
 from .problem.platens import Platen
 from .problem.settings import Settings
+from .problem.structure import Interface, WeakPlane
 from .problem.temperature import Temperature
 from .problem.terms import Term
 from .simulation import Simulation
@@ -32,6 +33,7 @@ __all__ = [
     "Hole",
     "Hyperelastic",
     "InputError",
+    "Interface",
     "LinearElastic",
     "Loading",
     "MooneyRivlin",
@@ -48,6 +50,7 @@ __all__ = [
     "StudyWarning",
     "Temperature",
     "Term",
+    "WeakPlane",
     "Zone",
     "analysis",
     "box",

@@ -20,6 +20,7 @@ from firedrake_pf.problem.gauges import Gauge
 from firedrake_pf.problem.loading import Loading, Stage
 from firedrake_pf.problem.platens import MOTIONS, Platen
 from firedrake_pf.problem.settings import Settings
+from firedrake_pf.problem.structure import Interface, WeakPlane
 from firedrake_pf.problem.temperature import Temperature
 from firedrake_pf.simulation import Simulation
 
@@ -64,6 +65,7 @@ CASE_KEYS = {
     "gauge": TABLES,
     "load": TABLE,
     "stage": TABLES,
+    "interface": TABLES,
     "temperature": TABLE,
     "solver": TABLE,
 }
@@ -71,6 +73,7 @@ KEYS = {
     "fracture": keys_of(
         Fracture,
         initial_d=TEXTS,
+        weak_plane=TABLE,
         **dict.fromkeys(PROPERTIES, BY_REGION),
         **dict.fromkeys(_CRACK_PRESSURES, VALUE),
     ),
@@ -105,6 +108,8 @@ KEYS = {
         **dict.fromkeys(_BODY_FORCES, COMPONENTS),
         **dict.fromkeys(_CRACK_PRESSURES, VALUE),
     ),
+    "weak_plane": keys_of(WeakPlane, normal=VECTOR),
+    "interface": keys_of(Interface, between=TAGS, on=TAGS, points=VECTORS),
     "temperature": keys_of(Temperature, initial=VALUE, value=VALUE),
     "gauge": keys_of(Gauge, points=VECTORS, point=VECTOR),
     "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_BODY_FORCES, COMPONENTS)),
@@ -205,11 +210,14 @@ def described(
             model[key] = formulas.prescribed(key, model[key], constants)
         for key in model.keys() & PROPERTIES:
             model[key] = formulas.scalar_field(key, model[key], constants)
+        if "weak_plane" in model:
+            model["weak_plane"] = _weak_plane(model["weak_plane"])
         fracture = construct(Fracture, model)
     gauges = each(
         "gauge", case.get("gauge", []), lambda t: construct(Gauge, checked(t, KEYS["gauge"]))
     )
     loading, options = _loading(case)
+    options["interfaces"] = each("interface", case.get("interface", []), _interface)
     if "temperature" in case:
         with within("[temperature]"):
             given = _with_formulas(checked(case["temperature"], KEYS["temperature"]))
@@ -256,6 +264,18 @@ def _with_formulas(values: Table) -> Table:
 
 def _platen(table: Table) -> Platen:
     return construct(Platen, _with_formulas(checked(table, KEYS["platen"])))
+
+
+def _weak_plane(table: Table) -> WeakPlane | dict[str, Any]:
+    if table and all(isinstance(value, dict) for value in table.values()):
+        return {region: _weak_plane(own) for region, own in table.items()}
+    with within("weak_plane"):
+        values = checked(table, KEYS["weak_plane"], required=KEYS["weak_plane"])
+    return WeakPlane(**values)
+
+
+def _interface(table: Table) -> Interface:
+    return construct(Interface, checked(table, KEYS["interface"]))
 
 
 def _crack(table: Table) -> Crack:

@@ -13,8 +13,9 @@ from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.assembly.sampling import CellFields
 from firedrake_pf.core.parallel import global_min
 from firedrake_pf.core.topology import space_of
+from firedrake_pf.fields.bands import Bands, Placed
 from firedrake_pf.fields.operators import (
-    corrected_gradient,
+    gradient_tensor,
     layer_widths,
     mean_product,
     square_at_corners,
@@ -34,6 +35,7 @@ class Domain:
     """parts: one for each region.
     dim: that of the materials, which is 3 in a body of revolution.
     clamps: the places that hold all components of the displacement.
+    bands: the cells of the interfaces, or None.
     mixed: whether the stiff part of a nearly incompressible material is split off.
     modulus: the greatest shear modulus.
     critical_density: the least Gc/ε, at which damage becomes significant.
@@ -47,12 +49,15 @@ class Domain:
         fracture: Fracture,
         mixed: bool,
         clamps: Sequence[Any] = (),
+        interfaces: Sequence[Placed] = (),
     ) -> None:
         self.state, self.kinematics, self.law = state, kinematics, law_of(fracture)
         self.dim, self.clamps, self.fracture = state.cells.material_dim, clamps, fracture
-        grad = ufl.grad
-        if fracture.resolved().mesh_correction:
-            grad = corrected_gradient(state.cells, fracture.length, self.law)
+        self.bands = Bands(interfaces, state.cells, fracture.length) if interfaces else None
+        if self.bands:
+            state.pin_normals(self.bands.rows, self.bands.normals)
+        in_bands = self.bands.rows if self.bands else np.zeros(0, dtype=int)
+        A = gradient_tensor(state.cells, fracture, self.law, plain=in_bands)
         self.d = CrackField(
             s=ufl.variable(state.s),
             n=kinematics.vector(state.cell_n),
@@ -61,14 +66,22 @@ class Domain:
             profile=state.profile,
             is_cut=ufl.gt(state.is_cut, 0),
             is_torn=ufl.eq(state.is_cut, TORN),
-            grad=grad,
+            grad=ufl.grad if A is None else lambda f: ufl.dot(ufl.grad(f), A),
             square=lambda f: mean_product(f, f, state.mesh),
             square_at_corners=lambda f: square_at_corners(f, state.mesh),
             kept={name: state.keep(name) for name in self.law.keeps},
             softening=self._softening(),
             uniaxial_slope=fd.Function(state.cells.cell_space) if fracture.softening else None,
+            in_interface=ufl.gt(state.in_interface, 0) if self.bands else None,
         )
         self.parts = [Part(self, region, fracture, mixed) for region in regions]
+        self._with_bands: dict[str, NDArray] = {}
+        if self.bands:
+            body = {key: self.by_cell(key) for key in regions[0].properties}
+            self._with_bands = self.bands.properties(body, self.layer_widths(), self.law)
+            for part in self.parts:
+                part.Gc = part.cells.field()
+                part.cells.write(part.Gc, self._with_bands["Gc"][part.cells.rows])
         self.modulus = max(region.material.shear_modulus(self.dim) for region in regions)
         values = (part.Gc.dat.data_ro for part in self.parts)
         least = min(global_min(state.comm, Gc[Gc > 0]) for Gc in values)
@@ -98,8 +111,10 @@ class Domain:
         """The same for an energy density, in units of Gc/ε."""
         return self.cell_means(lambda part: density(part) * part.length / part.Gc)
 
-    def by_cell(self, key: str) -> NDArray:
+    def by_cell(self, key: str, interfaces: bool = True) -> NDArray:
         """Each cell's value of a property of the `Fracture`, or zero if that is not set."""
+        if interfaces and key in self._with_bands:
+            return self._with_bands[key]
         values = np.zeros(len(self.state.cells.nodes))
         for part in self.parts:
             if key in part.properties:

@@ -1,6 +1,6 @@
 """The model's products and gradients, as they are evaluated on a mesh."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import firedrake as fd
@@ -8,7 +8,12 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.sampling import CellFields
+from firedrake_pf.core.errors import InputError
+from firedrake_pf.core.tensors import dyad, unit
+from firedrake_pf.meshing import mesh_info
 from firedrake_pf.model.crack_laws import CrackLaw
+from firedrake_pf.problem.fracture import Fracture
 
 from .cells import Cells
 
@@ -40,12 +45,28 @@ def narrowing(widths: NDArray, length: float, law: CrackLaw) -> NDArray:
     return 1 - widths / (length / law.layer) - law.chords * (widths / length) ** 2
 
 
-def corrected_gradient(cells: Cells, length: float, law: CrackLaw) -> Callable[[Any], Any]:
-    """The mesh correction: ∇, times A.
+def gradient_tensor(cells: Cells, fracture: Fracture, law: CrackLaw, plain: NDArray) -> Any:
+    """A in each cell, which multiplies the damage's gradient, or None if it is the identity.
 
-    A is a tensor, or cracks would prefer to run along cells that are long and thin.
+    The mesh correction is a tensor, or cracks would prefer to run along long and thin cells.
+    plain: the cells that have no weak plane.
     """
-    widths, axes = layer_widths(cells, length, law)
-    tensor = fd.Function(fd.TensorFunctionSpace(cells.mesh, "DG", 0))
-    tensor.dat.data_wo[:] = axes * narrowing(widths, length, law)[:, None] @ axes.swapaxes(1, 2)
-    return lambda f: ufl.dot(ufl.grad(f), tensor)
+    corrected, planes = fracture.resolved().mesh_correction, fracture.weak_plane
+    if not (corrected or planes):
+        return None
+    tensor, eye = fd.Function(fd.TensorFunctionSpace(cells.mesh, "DG", 0)), np.eye(cells.dim)
+    A, added = tensor.dat.data, np.zeros_like(tensor.dat.data_ro)
+    A[:] = eye
+    if corrected:
+        widths, axes = layer_widths(cells, fracture.length, law)
+        A[:] = axes * narrowing(widths, fracture.length, law)[:, None] @ axes.swapaxes(1, 2)
+    for tag, plane in planes.items() if isinstance(planes, Mapping) else [(None, planes)]:
+        if plane is None:
+            continue
+        if len(normal := unit(np.array(plane.normal))) != cells.dim:
+            raise InputError(f"weak_plane normal needs {cells.dim} numbers on this mesh.")
+        ids = "everywhere" if tag is None else mesh_info(cells.mesh).region_ids(tag)
+        added[CellFields(cells.mesh, ids).rows] = (plane.ratio - 1) * (eye - dyad(normal))
+    added[plain] = 0
+    A += added
+    return tensor

@@ -14,6 +14,7 @@ from .fracture import Fracture
 from .gauges import Gauge
 from .platens import Platen
 from .prescribed import Components, components
+from .structure import Interface
 from .temperature import Temperature
 from .terms import Term
 
@@ -45,12 +46,13 @@ class Problem:
     terms: Sequence[Term] = ()
     platens: Sequence[Platen] = ()
     temperature: Temperature | None = None
+    interfaces: Sequence[Interface] = ()
 
     def __post_init__(self) -> None:
         for key in ("body_force", "constant_body_force"):
             object.__setattr__(self, key, components(key, getattr(self, key)))
         lists = {"boundaries": Boundary, "cracks": Crack, "gauges": Gauge, "terms": Term}
-        for key, kind in (lists | {"platens": Platen}).items():
+        for key, kind in (lists | {"platens": Platen, "interfaces": Interface}).items():
             items = getattr(self, key)
             if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
                 raise InputError(f"{key} must be a list of {kind.__name__} objects.")
@@ -68,6 +70,10 @@ class Problem:
         if not materials or not all(isinstance(material, Material) for material in materials):
             raise InputError("material must be a material such as NeoHookean, or a table of them.")
         self._check_heat()
+        if self.has_friction:
+            self.fracture.require_faces()
+        if any(each.tensile_strength for each in self.interfaces) and not self.fracture.cohesive:
+            raise InputError("an interface has a tensile_strength, so the body needs one too.")
 
     def _check_heat(self) -> None:
         if not isinstance(given := self.temperature, Temperature | None):
@@ -99,6 +105,10 @@ class Problem:
     def materials(self) -> list[Material]:
         given = self.material
         return list(given.values()) if isinstance(given, Mapping) else [given]
+
+    @property
+    def has_friction(self) -> bool:
+        return self.fracture.has_friction or any(each.friction for each in self.interfaces)
 
     @property
     def is_prestrained(self) -> bool:

@@ -9,6 +9,7 @@ from firedrake_pf.core.errors import InputError
 from firedrake_pf.materials.material import CRACK_ENERGIES
 
 from .prescribed import Value, number_or_formula
+from .structure import WeakPlane, weak_planes
 
 Field = float | Callable[..., Any]
 Property = Field | Mapping[str | int, Field]
@@ -44,6 +45,7 @@ class Fracture:
     softening: with a strength, how the traction falls as a crack opens: "lorentz", which is the
         default and is kept as None, "linear", "exponential" or "cornelissen".
     clamp_correction: make a crack along a clamp cost all of Gc, rather than half.
+    weak_plane: a `WeakPlane` or a table of its normal and ratio, or some of these by region.
 
     Left unset, `orientation` and `mesh_correction` are "stress" and true, except where the paper's
     model is asked for: with a plain, frozen or comparison model they are "energy" and false.
@@ -70,8 +72,10 @@ class Fracture:
     friction: Property = 0.0
     softening: str | None = None
     clamp_correction: bool | None = None
+    weak_plane: WeakPlane | Mapping[Any, Any] | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "weak_plane", weak_planes(self.weak_plane))
         for key in PROPERTIES:
             if getattr(self, key) is not None or not key.endswith("strength"):
                 for value in _values(getattr(self, key)):
@@ -117,7 +121,12 @@ class Fracture:
                 'tensile_strength needs orientation = "stress" and crack_energy = "effective". '
                 "With frozen or a plain discretisation, give that orientation as well."
             )
-        if self.has_friction and not (self.by_stress or (self.oriented and self.frozen)):
+        if self.has_friction:
+            self.require_faces()
+
+    def require_faces(self) -> None:
+        """Refuse a model that cannot have friction."""
+        if not (self.by_stress or (self.oriented and self.frozen)):
             raise InputError(
                 'friction needs crack_energy = "effective", and orientation = "stress" unless the '
                 "crack is frozen."

@@ -1,5 +1,6 @@
 """A problem on its present mesh: its state, supports, energy and solvers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from firedrake_pf.energy.friction import Work
 from firedrake_pf.energy.functional import Energy
 from firedrake_pf.energy.strength import Strength
 from firedrake_pf.energy.user_terms import UserTerm
+from firedrake_pf.fields.bands import Placed
 from firedrake_pf.fields.regions import regions_of
 from firedrake_pf.fields.state import State
 from firedrake_pf.heat.heating import Heating
@@ -38,8 +40,14 @@ class Body:
     """
 
     def __init__(
-        self, problem: Problem, settings: Settings, mesh: Any, schedule: Schedule | None = None
+        self,
+        problem: Problem,
+        settings: Settings,
+        mesh: Any,
+        schedule: Schedule | None = None,
+        interfaces: Sequence[Placed] = (),
     ) -> None:
+        self._interfaces = interfaces
         self._problem, self._settings, self.schedule = problem, settings, schedule or Schedule()
         self._solver: Alternation | None = None
         self._used_options: set[str] = set()
@@ -76,9 +84,17 @@ class Body:
             loads.everywhere("crack_pressure", fracture),
         )
         supports = Supports(state, problem.boundaries, problem.platens, loads, *spread, kinematics)
-        domain = Domain(state, regions, kinematics, fracture, problem.is_mixed, supports.clamps)
+        domain = Domain(
+            state,
+            regions,
+            kinematics,
+            fracture,
+            problem.is_mixed,
+            supports.clamps,
+            self._interfaces,
+        )
         external = _external_terms(problem, domain, supports)
-        energy = Energy(domain, external, fracture.has_friction, supports.tools)
+        energy = Energy(domain, external, problem.has_friction, supports.tools)
         supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
         strength = Strength(energy, fracture.length) if energy.law.resistance else None
         heating = Heating(temperature, domain, supports, self._settings) if temperature else None

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
+from firedrake_pf.fields.bands import Bands
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.fields.given_field import GivenField
 from firedrake_pf.fields.state import State, Values
@@ -21,7 +22,7 @@ from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.model.crack_laws import law_of
 from firedrake_pf.problem.cracks import Crack
 from firedrake_pf.problem.description import Problem
-from firedrake_pf.problem.patches import Patches
+from firedrake_pf.problem.patches import Patch, Patches
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
 from .fronts import front_points, notch_points
@@ -70,13 +71,15 @@ class Refiner:
         self._touching = touching
         return with_nodes_at(mesh, *self._places(mesh.geometric_dimension))
 
-    def around_cracks(self, mesh: Any, cracks: Sequence[Crack]) -> Any:
-        """Return a mesh that is refined for the initial cracks, or `mesh` if it is already."""
+    def around_cracks(
+        self, mesh: Any, cracks: Sequence[Crack], interfaces: Sequence[Patch] = ()
+    ) -> Any:
+        """A mesh that is refined for the initial cracks and interfaces, or `mesh` if it is."""
         if not self.enabled:
             return mesh
         cracks = [crack.at_resolution(self.size) for crack in cracks]
         cells, patches = Cells(mesh), [patch for crack in cracks for patch in crack.patches]
-        search = Patches(patches) if patches else None
+        search = Patches([*patches, *interfaces]) if patches or interfaces else None
 
         def distance(points: NDArray) -> NDArray:
             return search.nearest(points, tie=0.0)[0] if search else np.full(len(points), np.inf)
@@ -96,7 +99,7 @@ class Refiner:
                 np.reshape(self._places(2)[0], (-1, 2)),
             )
             return remeshing.without_rows(sizing, self.size, self._tips, fixed, self._max_cells)
-        return self._refine(mesh, sizing, strips)[0] if patches or len(tips) else mesh
+        return self._refine(mesh, sizing, strips)[0] if search or len(tips) else mesh
 
     def around_ridges(self, mesh: Any, initial_d: Any, threshold: float) -> Any:
         """A mesh that is fine where the cracks of a given field pass between nodes."""
@@ -113,9 +116,11 @@ class Refiner:
                 break
         return mesh
 
-    def warn_of_resolution(self, state: State) -> None:
+    def warn_of_resolution(self, state: State, bands: Bands | None) -> None:
         sizes = state.cells.sizes
         cracked = state.cells.mean(state.s.dat.data_ro_with_halos) > _CRACKED
+        if bands:
+            cracked[bands.rows] = True
         size = self.size
         if not self.enabled:
             size = max(global_min(state.comm, sizes), global_max(state.comm, sizes[cracked]))

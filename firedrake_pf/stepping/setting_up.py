@@ -1,16 +1,20 @@
 """From a problem to its body before the first load, with all the checks that this allows."""
 
 from contextlib import AbstractContextManager, nullcontext
+from itertools import chain
 from typing import Any
 
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError, within
 from firedrake_pf.core.parallel import warn
+from firedrake_pf.fields.bands import Placed
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.meshing.base.conversion import as_simplices
 from firedrake_pf.meshing.base.named_cracks import resolved_crack
+from firedrake_pf.meshing.base.named_interfaces import patches_of
 from firedrake_pf.problem.description import Problem
+from firedrake_pf.problem.patches import Patch, Patches
 from firedrake_pf.problem.platens import by_label
 from firedrake_pf.problem.schedule import Schedule
 from firedrake_pf.problem.settings import Settings
@@ -38,18 +42,21 @@ def initial_body(
     cracks = [resolved_crack(mesh, crack) for crack in problem.cracks]
     if any(crack.dim != dim for crack in cracks):
         raise InputError(f"crack points need {dim} coordinates each on this mesh.")
-    mesh = refiner.around_cracks(
-        refiner.with_places(mesh, _touching(problem, mesh, schedule)), cracks
-    )
+    mesh = refiner.with_places(mesh, _touching(problem, mesh, schedule))
+    mesh = refiner.around_cracks(mesh, cracks, list(chain(*_interface_patches(problem, mesh))))
     mesh = refiner.around_ridges(mesh, problem.initial_d, fracture.threshold)
+    # Refinement has rounded the regions, so their interfaces are found again.
+    interfaces = list(
+        map(Placed, problem.interfaces, map(Patches, _interface_patches(problem, mesh)))
+    )
 
     # The first stage comes last, and is kept. The others are only checked.
     for stage in reversed(range(len(schedule.stages))):
         with _naming(schedule, stage):
-            body = Body(problem, settings, mesh, schedule.previewed(stage))
+            body = Body(problem, settings, mesh, schedule.previewed(stage), interfaces)
             _check(body)
     seed_cracks(body.state, cracks, problem.initial_d, fracture)
-    refiner.warn_of_resolution(body.state)
+    refiner.warn_of_resolution(body.state, body.energy.domain.bands)
     cautions = [caution for _, place in body.supports.places for caution in place.cautions]
     if any(
         part.region.material.excess_modulus(body.energy.domain.dim) and not part.bulk
@@ -61,6 +68,14 @@ def initial_body(
     for caution in cautions + body.instruments.cautions:
         warn(mesh.comm, caution)
     return body
+
+
+def _interface_patches(problem: Problem, mesh: Any) -> list[list[Patch]]:
+    found = []
+    for number, interface in enumerate(problem.interfaces, 1):
+        with within(f"interface {number}"):
+            found.append(patches_of(mesh, interface))
+    return found
 
 
 def _touching(problem: Problem, mesh: Any, schedule: Schedule) -> list[NDArray]:

@@ -34,10 +34,10 @@ def resolved_crack(mesh: Any, crack: Crack) -> Crack:
         outer.append(facets_as_pieces(mesh, selection.groups[0], tagged_outside))
     corners = np.concatenate([piece.corners for piece in outer + inner])
     inward = np.concatenate([piece.beside - piece.corners[:, 0] for piece in outer])
-    return crack.along(_oriented(corners, inward))
+    return crack.along(oriented_patches(corners, inward))
 
 
-def _oriented(corners: NDArray, inward: NDArray) -> list[Patch]:
+def oriented_patches(corners: NDArray, inward: NDArray) -> list[Patch]:
     """The first facets are on the boundary, and face away from their cells, which they break."""
     points, nodes = np.unique(corners.reshape(-1, corners.shape[2]), axis=0, return_inverse=True)
     facets, first = np.unique(np.sort(nodes.reshape(len(corners), -1)), axis=0, return_index=True)

@@ -29,7 +29,12 @@ from firedrake_pf.problem.terms import Term
 _PACKAGES = ("firedrake-pf", "firedrake", "petsc4py", "fenics-ufl", "netgen-mesher", "numpy")
 _MOST_DIFFERENCES = 4
 _ABSENT = "unset"
-_LISTS = {"boundaries": "boundary", "cracks": "crack", "platens": "platen"}
+_LISTS = {
+    "boundaries": "boundary",
+    "cracks": "crack",
+    "platens": "platen",
+    "interfaces": "interface",
+}
 _STAGE_LOADS = ("body_force", "constant_body_force", "crack_pressure", "constant_crack_pressure")
 # The model of a run whose record does not name these keys.
 _UNRECORDED = {"orientation": "energy", "mesh_correction": False, "clamp_correction": False}
@@ -163,6 +168,7 @@ def _differences(name: str, saved: Any, present: Any, depth: int) -> Iterator[st
     if name == "mesh":
         yield "the mesh differs"
     elif name in _LISTS:
+        saved = [] if saved is _ABSENT else saved
         if len(saved) != len(present):
             yield f"the number of {name} was {len(saved)} and is {len(present)}"
             return
