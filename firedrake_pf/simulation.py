@@ -47,6 +47,8 @@ class Simulation:
         self._refiner, self._past = Refiner(problem, self.settings), Past()
         if self.settings.monolithic and any(stage.control for stage in self.stages):
             raise InputError("monolithic = true needs a fixed load: with a control, leave it out.")
+        if self.settings.monolithic and problem.interfaces:
+            raise InputError("monolithic = true cannot be combined with interfaces: leave it out.")
         with self._engine():
             self._body = initial_body(problem, self.settings, self._refiner, schedule)
             self._follow(schedule.loading)
@@ -155,7 +157,8 @@ class Simulation:
 
     def _stepper_for(self, loading: Loading) -> Stepper:
         body = self._body
-        return Stepper(loading, bool(body.strength), body.heating.pace if body.heating else None)
+        sudden = bool(body.strength or body.energy.debonding)
+        return Stepper(loading, sudden, body.heating.pace if body.heating else None)
 
     def _steer(self) -> Steering | None:
         if control := self.loading.control:

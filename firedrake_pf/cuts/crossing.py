@@ -52,7 +52,7 @@ def break_cells(cracks: Sequence[Crack], state: State, record_cuts: bool) -> Ite
             if len(patches) > 1:
                 # Near a kink, each patch's own plane would put some nodes on the other side.
                 nodes = cells.nodes[chosen]
-                above = _sides(search, cells.points[nodes.ravel()], margin)[0].reshape(nodes.shape)
+                above = search.sides(cells.points[nodes.ravel()], margin)[0].reshape(nodes.shape)
             cut_given(state, chosen, above, search.normals[patch[rows]])
         yield broken
 
@@ -70,13 +70,6 @@ def fit_given_cuts(state: State) -> None:
     made_for = unit(state.cut_m.dat.data_ro[cut] - state.cut_k.dat.data_ro[cut])
     cut = cut[np.abs(dot(made_for, state.cell_n.dat.data_ro[cut])) < 1 - 1e-12]
     cut_given(state, cut, corners_above(state, cut), state.cell_n.dat.data_ro[cut])
-
-
-def _sides(patches: Patches, points: NDArray, margin: float) -> tuple[NDArray, NDArray, NDArray]:
-    """Whether points lie on or above the nearest patch, its normal, and their distance from it."""
-    distance, nearest = patches.nearest(points, margin)
-    normals = patches.normals[nearest]
-    return dot(points - patches.origins[nearest], normals) > -margin, normals, distance
 
 
 def _facing_outwards(
@@ -114,7 +107,7 @@ def _break_beside_facets(crack: Crack, state: State, margin: float, record_cuts:
     cells = state.cells
     on = np.zeros(len(cells.points), dtype=bool)
     on[points_on(np.array([p.corners for p in crack.patches]), cells.points, margin)[1]] = True
-    is_above, normals, distance = _sides(Patches(crack.patches), cells.points, margin)
+    is_above, normals, distance = Patches(crack.patches).sides(cells.points, margin)
     above = (on | is_above)[cells.nodes]
     touching = on[cells.nodes].any(1, keepdims=True)
     broken = fd.Function(cells.nodal_space)

@@ -62,14 +62,13 @@ class CutFinder:
         advances = self.energy.law.follows_opening and global_any(state.comm, front)
         if self.energy.law.slides_in_cuts_only:
             tearing = ~torn & (self._tension.array() > tuning.STRENGTH / self._relative_slope)
-        crossing = self._cross_interfaces(was_cut, tearing) if self.energy.domain.bands else False
         if advances:
             self._choose_normals(front, was_cut)
 
         changed, m, k = self._new_cuts(np.flatnonzero(wanted))
         tearing[changed] = False
         if not global_any(state.comm, len(changed) + tearing.sum() + len(healed)):
-            return crossing
+            return False
         self._changes[changed] += 1
         before = state.save_cuts()
         state.cut(changed, m, k)
@@ -106,29 +105,6 @@ class CutFinder:
         state.load_cuts(before, held)
         locked = stored > self._thresholds.release * self.energy.domain.critical_density
         return global_sum(state.comm, locked * stored * state.cells.contents[held])
-
-    def _cross_interfaces(self, is_cut: NDArray, tearing: NDArray) -> bool:
-        """Free the uncut cells of interfaces that tension along them breaks. True if any are."""
-        state = self.state
-        inside = state.in_interface.dat.data_ro > 0
-        failed = self._along_interfaces.array() > self._crossing_energy
-        tearing &= failed | ~inside
-        if crossing := global_any(state.comm, new := inside & failed & ~is_cut):
-            state.crossed.dat.data[new] = 1
-            state.turn(state.n.dat.data_ro.copy())
-        return crossing
-
-    @cached_property
-    def _along_interfaces(self) -> Assembler:
-        return self.energy.domain.cell_means(
-            lambda part: part.broken.with_crack - part.broken.without_tension
-        )
-
-    @cached_property
-    def _crossing_energy(self) -> NDArray:
-        import os
-        Gc = self.energy.domain.by_cell("Gc", interfaces=False)
-        return float(os.environ.get("TAU", 1)) * Gc / self.fracture.length
 
     def _choose_normals(self, new: NDArray, old: NDArray) -> None:
         """The nodes that a crack reaches start with the direction of greatest stretch."""

@@ -13,7 +13,7 @@ from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.assembly.sampling import CellFields
 from firedrake_pf.core.parallel import global_min
 from firedrake_pf.core.topology import space_of
-from firedrake_pf.fields.bands import Bands, Placed
+from firedrake_pf.fields.layer import Layer, Placed
 from firedrake_pf.fields.operators import (
     gradient_tensor,
     layer_widths,
@@ -24,6 +24,7 @@ from firedrake_pf.fields.regions import Region
 from firedrake_pf.fields.state import TORN, State
 from firedrake_pf.materials import CrackEnergy, Expr, Material, crack_energy, no_tension_energy
 from firedrake_pf.model.crack_laws import CrackField, law_of
+from firedrake_pf.model.interface_law import bond, debonded
 from firedrake_pf.model.kinematics import Kinematics
 from firedrake_pf.model.softening_laws import COEFFICIENTS, WIDTHS
 from firedrake_pf.problem.fracture import Fracture
@@ -35,7 +36,8 @@ class Domain:
     """parts: one for each region.
     dim: that of the materials, which is 3 in a body of revolution.
     clamps: the places that hold all components of the displacement.
-    bands: the cells of the interfaces, or None.
+    layer: the cells of the interfaces, or None. `bond_slope` is the M of their law.
+    cut: each cell's m and k.
     mixed: whether the stiff part of a nearly incompressible material is split off.
     modulus: the greatest shear modulus.
     critical_density: the least Gc/ε, at which damage becomes significant.
@@ -53,14 +55,18 @@ class Domain:
     ) -> None:
         self.state, self.kinematics, self.law = state, kinematics, law_of(fracture)
         self.dim, self.clamps, self.fracture = state.cells.material_dim, clamps, fracture
-        self.bands = Bands(interfaces, state.cells, fracture.length) if interfaces else None
-        if self.bands:
-            state.pin_normals(self.bands.rows, self.bands.normals)
-        in_bands = self.bands.rows if self.bands else np.zeros(0, dtype=int)
-        A = gradient_tensor(state.cells, fracture, self.law, plain=in_bands)
+        A = gradient_tensor(state.cells, fracture, self.law)
+        self.layer = layer = Layer(interfaces, state, fracture.length) if interfaces else None
+        n, self.cut, has_parted = state.cell_n, (state.cut_m, state.cut_k), None
+        if layer:
+            has_parted = ufl.And(ufl.gt(layer.parted, 0), layer.holds)
+            n = ufl.conditional(layer.holds, layer.n, n)
+            own = zip((layer.m, layer.k), self.cut, strict=True)
+            self.cut = tuple(ufl.conditional(has_parted, *pair) for pair in own)
+            self.bond_slope = fd.Function(state.cells.cell_space).assign(1)
         self.d = CrackField(
             s=ufl.variable(state.s),
-            n=kinematics.vector(state.cell_n),
+            n=kinematics.vector(n),
             N=state.N,
             s_low=state.s_low,
             profile=state.profile,
@@ -72,16 +78,9 @@ class Domain:
             kept={name: state.keep(name) for name in self.law.keeps},
             softening=self._softening(),
             uniaxial_slope=fd.Function(state.cells.cell_space) if fracture.softening else None,
-            in_interface=ufl.gt(state.in_interface, 0) if self.bands else None,
+            has_parted=has_parted,
         )
         self.parts = [Part(self, region, fracture, mixed) for region in regions]
-        self._with_bands: dict[str, NDArray] = {}
-        if self.bands:
-            body = {key: self.by_cell(key) for key in regions[0].properties}
-            self._with_bands = self.bands.properties(body, self.layer_widths(), self.law)
-            for part in self.parts:
-                part.Gc = part.cells.field()
-                part.cells.write(part.Gc, self._with_bands["Gc"][part.cells.rows])
         self.modulus = max(region.material.shear_modulus(self.dim) for region in regions)
         values = (part.Gc.dat.data_ro for part in self.parts)
         least = min(global_min(state.comm, Gc[Gc > 0]) for Gc in values)
@@ -111,10 +110,8 @@ class Domain:
         """The same for an energy density, in units of Gc/ε."""
         return self.cell_means(lambda part: density(part) * part.length / part.Gc)
 
-    def by_cell(self, key: str, interfaces: bool = True) -> NDArray:
+    def by_cell(self, key: str) -> NDArray:
         """Each cell's value of a property of the `Fracture`, or zero if that is not set."""
-        if interfaces and key in self._with_bands:
-            return self._with_bands[key]
         values = np.zeros(len(self.state.cells.nodes))
         for part in self.parts:
             if key in part.properties:
@@ -169,7 +166,7 @@ class Part:
 
         self.total_F = F = ufl.variable(kinematics.gradient(state.u))
         if fracture.unlocked:
-            F = kinematics.unlocked(F, state.cut_m, state.cut_k)
+            F = kinematics.unlocked(F, *domain.cut)
         curved = fracture.unlocked and not kinematics.unlocks_linearly(state.dim)
         d = domain.d
         if state.prestrain is not None:
@@ -180,15 +177,25 @@ class Part:
         self.chain_rule = ChainRule(F, curved, revolved=domain.dim > state.dim)
         self.F = self.chain_rule.F
         self.W = self.material.energy_in(self.F, self.cells)
+        self._with_crack: CrackEnergy | None = None
         self.g = ufl.variable(law.degradation(d.s, d))
         self.broken = law.broken(self, d, self.g)
+        if domain.layer:
+            bonded = ufl.conditional(
+                d.has_parted, bond(domain.layer.debonding, domain.bond_slope), 1
+            )
+            self.bonded, crack = ufl.variable(bonded), self.with_crack(d.n)
+            self.broken = debonded(self.broken, self, crack, d.n, self.bonded, d.has_parted)
         if state.prestrain is not None:
             volume = self.broken.volume * kinematics.natural_volume(self.prestrain)
             self.broken = replace(self.broken, volume=volume)
         self.crack = law.density(d, self.length)
 
     def with_crack(self, n: Expr) -> CrackEnergy:
-        return crack_energy(self.material, self._kind, self.F, n, self.cells.mesh, self.region.ids)
+        if self._with_crack is None:  # It may hold an iteration, which should run only once.
+            own = self.cells.mesh, self.region.ids
+            self._with_crack = crack_energy(self.material, self._kind, self.F, n, *own)
+        return self._with_crack
 
     def without_tension(self, F: Expr) -> CrackEnergy:
         return no_tension_energy(self.material, F, self.cells.mesh, self.region.ids)

@@ -44,6 +44,8 @@ class Friction(BulkTerm):
     def __init__(self, domain: Domain, swelling: Swelling) -> None:
         self.domain, self._swelling, state = domain, swelling, domain.state
         self._state, self._coefficients = state, domain.by_cell("friction")
+        if layer := domain.layer:
+            self._coefficients[layer.rows] = layer.given("friction", self._coefficients[layer.rows])
         self.limit, self._last_limit = state.keep("limit"), state.keep("last_limit")
         self._slip = state.keep("slip", (domain.dim, domain.dim))
         self._last_traction = state.keep("last_traction", (domain.dim, domain.dim))

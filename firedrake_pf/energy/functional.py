@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 from numpy.typing import NDArray
 from ufl.algorithms import expand_derivatives
@@ -26,6 +27,7 @@ from firedrake_pf.model.kinematics import in_plane
 from firedrake_pf.problem.platens import Tool
 
 from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm
+from .debonding import Debonding
 from .domain import Domain, Part
 from .friction import Friction
 from .pressure import Swelling
@@ -68,7 +70,8 @@ class Energy:
             external = [*external, *self.platens, Drag(skin)]
         self.contacts: list[Friction | Touching] = [*filter(None, [self.friction]), *self.platens]
         self._external = external
-        self.cracks = surface = SurfaceEnergy(domain)
+        self.debonding = Debonding(domain, self.potential) if domain.layer else None
+        self.cracks = surface = SurfaceEnergy(domain, self.debonding)
         self.terms = [*self._stored, surface, *external]
 
         self.elastic, self.surface = domain.integral(self.elastic_density), surface.form
@@ -82,6 +85,15 @@ class Energy:
 
     def value(self) -> float:
         return self.elastic_value() + self.surface_value() + self._outside_value()
+
+    def damage(self) -> NDArray:
+        """A copy of s at the owned nodes, followed by the interfaces' debonding."""
+        return np.append(self.state.s.dat.data_ro, self.debonding.values if self.debonding else [])
+
+    def set_damage(self, values: NDArray) -> None:
+        self.state.s.dat.data_wo[:], rest = np.split(values, [len(self.state.s.dat.data_ro)])
+        if self.debonding:
+            self.debonding.assign(rest)
 
     def elastic_density(self, part: Part) -> Expr:
         return sum(term.density(part) for term in self._stored)

@@ -13,7 +13,6 @@ from firedrake_pf.assembly.sampling import components
 from firedrake_pf.core.checks import rounded_down
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
-from firedrake_pf.core.tensors import dot
 from firedrake_pf.materials.uniaxial import energies_at
 from firedrake_pf.model.softening_laws import LEAST_SLOPES
 
@@ -51,9 +50,8 @@ class Strength:
         self._tensile, self._compressive, Gc = (
             domain.by_cell(key) for key in ("tensile_strength", "compressive_strength", "Gc")
         )
-        self._of_body = domain.by_cell("tensile_strength", interfaces=False)
         self._has_cone = global_any(energy.state.comm, self._compressive > 0)
-        if self._has_cone and global_any(energy.state.comm, self._compressive < self._of_body):
+        if self._has_cone and global_any(energy.state.comm, self._compressive < self._tensile):
             raise InputError(
                 "compressive_strength is below tensile_strength. Give both as positive numbers, "
                 "and check their order."
@@ -85,7 +83,7 @@ class Strength:
         intact = np.flatnonzero(state.cells.mean(state.s.dat.data_ro_with_halos) == 0)
         sampled = self._sample()[intact]
         H = state.cells.gradient(state.u, intact, self._shape_gradients[intact])
-        used = self._utilisation(intact, sampled[:, 2:], H) ** 2
+        used = self._utilisation(intact, self._principal_stresses(sampled[:, 2:], H)) ** 2
         drive, W0, nominal = sampled[:, 0], sampled[:, 1], self._drive[intact]
         # Under pressure a crack would release nothing, so there a little of W₀ is given up too.
         lacking = (_LEAST_DRIVE * nominal * used - drive).clip(0, W0.clip(0))
@@ -104,8 +102,8 @@ class Strength:
         if not global_any(state.comm, len(chosen)):
             return False
         H = state.cells.gradient(state.u, chosen, self._shape_gradients[chosen])
-        used = self._of_surface(chosen, *self._stresses(self._sample()[chosen, 2:], H))
-        return global_any(state.comm, used >= 1)
+        stresses = self._principal_stresses(self._sample()[chosen, 2:], H)
+        return global_any(state.comm, self._utilisation(chosen, stresses) >= 1)
 
     def equivalent_damage(self) -> NDArray:
         """At the nodes, with halos: the s that a material with no strength would have here."""
@@ -142,31 +140,16 @@ class Strength:
         """The energy that a fall in g releases."""
         return ufl.diff(self._energy.potential(part), part.g)
 
-    def _utilisation(self, cells: NDArray, entries: NDArray, H: NDArray) -> NDArray:
-        """The stress over the strength in its direction. An interface feels only its traction."""
-        stress, lateral = self._stresses(entries, H)
-        used, dim = self._of_surface(cells, stress, lateral), self._state.dim
-        if bands := self._energy.domain.bands:
-            rows, own, of_band = np.intersect1d(cells, bands.rows, True, return_indices=True)
-            n = bands.normals[of_band]
-            traction = np.einsum("cij,cj->ci", stress[own, :dim, :dim], n)
-            normal = dot(traction, n)
-            # The greatest principal stress, were there none along the interface.
-            greatest = normal / 2 + np.sqrt(dot(traction, traction) - 3 / 4 * normal**2)
-            used[own] = np.maximum(used[own], greatest / self._tensile[rows])
-        return used
-
-    def _of_surface(self, cells: NDArray, stress: NDArray, lateral: NDArray) -> NDArray:
-        """The same for the body's strength alone: Rankine's, or Drucker and Prager's."""
-        tensile, compressive = self._of_body[cells], self._compressive[cells]
-        stresses = np.hstack([np.linalg.eigvalsh(stress), lateral])
+    def _utilisation(self, cells: NDArray, stresses: NDArray) -> NDArray:
+        """The stress over the strength in its direction: Rankine's, or Drucker and Prager's."""
+        tensile, compressive = self._tensile[cells], self._compressive[cells]
         if not self._has_cone:
             return stresses[:, : self._energy.domain.dim].max(1).clip(0) / tensile
         mises, trace = np.sqrt(4.5) * stresses.std(1), stresses.sum(1)
         return (((mises + trace) / tensile + (mises - trace) / compressive) / 2).clip(0)
 
-    def _stresses(self, entries: NDArray, H: NDArray) -> tuple[NDArray, NDArray]:
-        """Force per undeformed area, turned back with the body; and any out of a 2D plane."""
+    def _principal_stresses(self, entries: NDArray, H: NDArray) -> NDArray:
+        """Force per undeformed area. In 2D, the stress out of the plane may follow."""
         dim = self._energy.domain.dim
         stress = entries[:, : dim**2].reshape(-1, dim, dim)
         if not self._energy.domain.kinematics.small_strain:
@@ -174,7 +157,8 @@ class Strength:
             H = np.pad(H, [(0, 0), *[(0, dim - self._state.dim)] * 2])
             left, _, right = np.linalg.svd(np.eye(dim) + H)
             stress = (left @ right).swapaxes(1, 2) @ stress
-        return (stress + stress.swapaxes(1, 2)) / 2, entries[:, dim**2 :]
+        principal = np.linalg.eigvalsh(stress + stress.swapaxes(1, 2)) / 2
+        return np.hstack([principal, entries[:, dim**2 :]])
 
     def _uniaxial(self, part: Part) -> NDArray:
         """W at the strength, and what drives damage there. Other regions' cells have zero."""

@@ -7,16 +7,21 @@ from firedrake_pf.materials import Expr
 
 from .basic_terms import BulkTerm
 from .clamps import MissingFlanks
+from .debonding import Debonding
 from .domain import Domain, Part
 
 
 class SurfaceEnergy(BulkTerm):
-    """at_clamps: what cracks along clamps cost beyond the `form`, if the model has that."""
+    """at_clamps: what cracks along clamps cost beyond the `form`, if the model has that.
+    debonding: likewise, what interfaces cost.
+    """
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, debonding: Debonding | None) -> None:
         super().__init__(domain)
+        self.debonding = debonding
         corrected = domain.clamps and domain.fracture.resolved().clamp_correction
         self.at_clamps = MissingFlanks(domain) if corrected else None
+        self._beyond = [each for each in (self.at_clamps, debonding) if each]
         self._value = Number(self.form)
 
     def density(self, part: Part) -> Expr:
@@ -24,11 +29,15 @@ class SurfaceEnergy(BulkTerm):
         return part.Gc * part.crack
 
     def value(self) -> float:
-        return self._value() + (self.at_clamps.energy() if self.at_clamps else 0.0)
+        return self._value() + sum(each.energy() for each in self._beyond)
 
     def size(self) -> float:
         """The cracks' length or area."""
-        return self._size.number() + (self.at_clamps.size() if self.at_clamps else 0.0)
+        return self._size.number() + sum(each.size() for each in self._beyond)
+
+    def commit(self) -> None:
+        if self.debonding:
+            self.debonding.commit()
 
     @property
     def is_quadratic(self) -> bool:

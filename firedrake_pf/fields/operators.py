@@ -45,11 +45,10 @@ def narrowing(widths: NDArray, length: float, law: CrackLaw) -> NDArray:
     return 1 - widths / (length / law.layer) - law.chords * (widths / length) ** 2
 
 
-def gradient_tensor(cells: Cells, fracture: Fracture, law: CrackLaw, plain: NDArray) -> Any:
+def gradient_tensor(cells: Cells, fracture: Fracture, law: CrackLaw) -> Any:
     """A in each cell, which multiplies the damage's gradient, or None if it is the identity.
 
     The mesh correction is a tensor, or cracks would prefer to run along long and thin cells.
-    plain: the cells that have no weak plane.
     """
     corrected, planes = fracture.resolved().mesh_correction, fracture.weak_plane
     if not (corrected or planes):
@@ -67,6 +66,5 @@ def gradient_tensor(cells: Cells, fracture: Fracture, law: CrackLaw, plain: NDAr
             raise InputError(f"weak_plane normal needs {cells.dim} numbers on this mesh.")
         ids = "everywhere" if tag is None else mesh_info(cells.mesh).region_ids(tag)
         added[CellFields(cells.mesh, ids).rows] = (plane.ratio - 1) * (eye - dyad(normal))
-    added[plain] = 0
     A += added
     return tensor

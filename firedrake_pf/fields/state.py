@@ -33,7 +33,6 @@ class State:
     profile: the damage that the cracks alone would cause; zero under the energy rule.
     prestrain: None, or in each cell the strain that the material has with no displacement.
     warming: None, or the temperature less the initial one.
-    in_interface: None, or 1 in the cells of interfaces that are not `crossed`.
 
     Crack laws and terms add their own fields with `keep`.
     """
@@ -64,14 +63,20 @@ class State:
         if prestrained:
             self.prestrain = self.keep("prestrain", (self.cells.material_dim,) * 2)
         self.warming: Any = self.keep("warming", per_cell=False) if heated else None
-        self.in_interface: Any = None
         self.cut_m.dat.data_wo[:, -1] = 1
         self.turn(np.eye(self.dim)[-1])
 
-    def keep(self, name: str, shape: tuple[int, ...] = (), per_cell: bool = True) -> Any:
+    def keep(
+        self,
+        name: str,
+        shape: tuple[int, ...] = (),
+        per_cell: bool = True,
+        mostly_zero: bool = False,
+    ) -> Any:
         """The field of that name, which is saved, refined and checkpointed with the others."""
         if name not in self._stored:
-            self._stored[name] = fd.Function(space_of(self.mesh, shape, per_cell), name=name)
+            kind = MostlyZero if mostly_zero else fd.Function
+            self._stored[name] = kind(space_of(self.mesh, shape, per_cell), name=name)
         return self._stored[name]
 
     def elastic_gradient(self, cells: NDArray, gradients: NDArray, small_strain: bool) -> NDArray:
@@ -82,29 +87,17 @@ class State:
         added = self.prestrain.dat.data_ro[cells, : self.dim, : self.dim]
         return H + added if small_strain else H + added + H @ added
 
-    def pin_normals(self, cells: NDArray, normals: NDArray) -> None:
-        """Give the cells of interfaces their normals, until another crack crosses them."""
-        self._pinned, self.crossed = (cells, normals), self.keep("crossed")
-        self.in_interface = MostlyZero(self.cells.cell_space)
-        self.turn(self.n.dat.data_ro.copy())
-
     def turn(self, normals: NDArray) -> None:
         """Set the nodal normals, and what follows from them."""
         self.n.dat.data_wo[:] = normals
         N = dyad(self.n.dat.data_ro)
         turned = np.flatnonzero(self.cells.touching(any_by_row(self.N.dat.data_ro != N)))
         self.N.dat.data_wo[:] = N
-        if self.in_interface is not None:
-            turned = np.union1d(turned, self._pinned[0])
         dyads = self.N.dat.data_ro_with_halos
         cell_n, cell_gap = self.cell_n.dat.data, self.cell_gap.dat.data
         for batch in np.split(turned, range(_BATCH, len(turned), _BATCH)):
             directions, cell_gap[batch] = self.cells.leading_pairs(dyads, batch)
             set_rows(cell_n, batch, directions)
-        if self.in_interface is not None:
-            cells, normals = self._pinned
-            own = (self.crossed.dat.data_ro[cells] == 0) & (self.is_cut.dat.data_ro[cells] != GIVEN)
-            cell_n[cells[own]], self.in_interface.dat.data[cells] = normals[own], own
 
     def cut(self, cells: NDArray, m: NDArray, k: NDArray, kind: int | NDArray = FOUND) -> None:
         self.is_cut.dat.data[cells] = kind

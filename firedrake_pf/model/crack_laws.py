@@ -47,7 +47,7 @@ class CrackField:
     kept: the fields that the law `keeps`.
     softening: each cell's coefficients of `compliance`, if the law has them.
     uniaxial_slope: for such a law, each cell's M in uniaxial tension.
-    in_interface: if there are any, a condition that holds where only they can part.
+    has_parted: if there are interfaces, a condition that holds where they can slide.
     """
 
     s: Expr
@@ -63,7 +63,7 @@ class CrackField:
     kept: Mapping[str, Expr] = field(default_factory=dict)
     softening: Sequence[Expr] = ()
     uniaxial_slope: Expr = None
-    in_interface: Expr = None
+    has_parted: Expr = None
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,8 @@ class StressRule(CrackLaw):
         crack opens in its own cells and not in its flanks.
         """
         F, kinematics, crack = solid.F, solid.kinematics, solid.with_crack(d.n)
-        sliding = ufl.conditional(d.is_cut, 1, 0) * ufl.outer(kinematics.slip(F, d.n), d.n)
+        slides = d.is_cut if d.has_parted is None else ufl.Or(d.is_cut, d.has_parted)
+        sliding = ufl.conditional(slides, 1, 0) * ufl.outer(kinematics.slip(F, d.n), d.n)
         loose = solid.without_tension(F - sliding)
 
         has_faces = ufl.Or(d.is_cut, ufl.lt(1 - d.s_low, _NOTHING_LEFT))
@@ -186,30 +187,23 @@ class StressRule(CrackLaw):
         given_back = (1 - g0) * (1 - d.s) / ufl.max_value(1 - d.profile, _NOTHING_LEFT)
         w = ufl.conditional(d.is_cut, 0, given_back)
 
-        def between(in_interface: Expr, elsewhere: Expr) -> Expr:
-            if d.in_interface is None:
-                return elsewhere
-            return ufl.conditional(ufl.And(d.in_interface, ufl.Not(d.is_torn)), in_interface, elsewhere)
-
         def mixed(intact: Expr, with_crack: Expr, without_tension: Expr) -> Expr:
-            opened = (1 - g - w) * self._kept_of_pressure(d) * without_tension
-            around = w * intact + between((1 - g - w) * with_crack, opened)
+            around = w * intact + (1 - g - w) * self._kept_of_pressure(d) * without_tension
             return ufl.conditional(in_crack, (1 - g) * with_crack, around)
 
-        gap, least = kinematics.gap(F, d.n), ufl.min_value(crack.Wd, loose.Wd)
         return Broken(
             energy=mixed(solid.W, crack.Wd, loose.Wd),
             lateral=lambda intact: mixed(intact, crack.lateral(), loose.lateral()),
             share=ufl.conditional(in_crack, 1 - g, 1 - g - w),
-            cracked=ufl.conditional(has_faces, 1 - g, between(1 - g - w, 0)),
+            cracked=ufl.conditional(has_faces, 1 - g, 0),
             faces=ufl.conditional(d.is_torn, loose.Wd, crack.Wd),
-            open=ufl.conditional(in_crack, crack.open, between(crack.open, loose.open)),
+            open=ufl.conditional(in_crack, crack.open, loose.open),
             volume=ufl.conditional(
-                in_crack, (1 - g) * gap, (1 - g - w) * between(gap, kinematics.dilation(F))
+                in_crack, (1 - g) * kinematics.gap(F, d.n), (1 - g - w) * kinematics.dilation(F)
             ),
             with_crack=crack.Wd,
             without_tension=loose.Wd,
-            least=between(crack.Wd, ufl.conditional(in_crack, least, loose.Wd)),
+            least=ufl.conditional(in_crack, ufl.min_value(crack.Wd, loose.Wd), loose.Wd),
         )
 
     def _kept_of_pressure(self, d: CrackField) -> Expr:

@@ -70,10 +70,11 @@ class Problem:
         if not materials or not all(isinstance(material, Material) for material in materials):
             raise InputError("material must be a material such as NeoHookean, or a table of them.")
         self._check_heat()
-        if self.has_friction:
-            self.fracture.require_faces()
-        if any(each.tensile_strength for each in self.interfaces) and not self.fracture.cohesive:
-            raise InputError("an interface has a tensile_strength, so the body needs one too.")
+        if self.interfaces and not (self.fracture.by_stress and self.fracture.grows_cuts):
+            raise InputError(
+                "interfaces need the default model: they cannot be combined with orientation = "
+                '"energy", frozen, a plain discretisation or another crack_energy.'
+            )
 
     def _check_heat(self) -> None:
         if not isinstance(given := self.temperature, Temperature | None):

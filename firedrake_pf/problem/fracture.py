@@ -121,12 +121,7 @@ class Fracture:
                 'tensile_strength needs orientation = "stress" and crack_energy = "effective". '
                 "With frozen or a plain discretisation, give that orientation as well."
             )
-        if self.has_friction:
-            self.require_faces()
-
-    def require_faces(self) -> None:
-        """Refuse a model that cannot have friction."""
-        if not (self.by_stress or (self.oriented and self.frozen)):
+        if self.has_friction and not (self.by_stress or (self.oriented and self.frozen)):
             raise InputError(
                 'friction needs crack_energy = "effective", and orientation = "stress" unless the '
                 "crack is frozen."

@@ -9,7 +9,7 @@ from matplotlib.path import Path
 from numpy.typing import NDArray
 
 from firedrake_pf.core.neighbours import Balls, tree_of
-from firedrake_pf.core.tensors import tangents
+from firedrake_pf.core.tensors import dot, tangents
 
 # Up to this many patches, trying each is quicker than a search.
 _FEW = 32
@@ -91,6 +91,12 @@ class Patches:
             closer = distance < least - tie
             least[closer], nearest[closer] = distance[closer], index
         return least, nearest
+
+    def sides(self, points: NDArray, margin: float) -> tuple[NDArray, NDArray, NDArray]:
+        """Whether points lie on or above the nearest patch, its normal, and their distance."""
+        distance, nearest = self.nearest(points, margin)
+        normals = self.normals[nearest]
+        return dot(points - self.origins[nearest], normals) > -margin, normals, distance
 
     def _search(self, points: NDArray, tie: float) -> tuple[NDArray, NDArray]:
         """Any patch bounds a point's distance, and only those within that bound are tried."""

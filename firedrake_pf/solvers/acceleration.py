@@ -102,7 +102,7 @@ class Extrapolation(ABC):
     def _merit(self, before: NDArray) -> float:
         if self._loader is None:
             return self._energy.value()
-        return global_sum(self._state.comm, (self._state.s.dat.data_ro - before) ** 2)
+        return global_sum(self._state.comm, (self._energy.damage() - before) ** 2)
 
 
 class TrustRegion(Extrapolation):
@@ -150,12 +150,11 @@ class Momentum(Extrapolation):
         self._mixing, self._streak = Mixing(self._state.comm), 0
 
     def extrapolate(self, iterate: Iterate, bounds: tuple[NDArray, NDArray]) -> None:
-        state = self._state
-        guess = self._guess(iterate.before, state.s.dat.data_ro.copy())
+        guess = self._guess(iterate.before, self._energy.damage())
         if guess is not None:
             self._fallback = self._fallback_after(iterate)
             # This is only a starting point: accepted damage always comes from the bounded solver.
-            state.s.dat.data_wo[:] = np.clip(guess, *bounds)
+            self._energy.set_damage(np.clip(guess, *bounds))
 
     def _guess(self, before: NDArray, after: NDArray) -> NDArray | None:
         """A better start for the next alternation than `after`, if the history offers one."""

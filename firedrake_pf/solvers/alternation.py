@@ -117,7 +117,8 @@ class Alternation:
             # The next two rules act at once, or the crack would depend on the length of the step.
             dropped = self.profile is not None and self.profile.drop_at_tips()
             broke = control is None and break_cut_nodes(self.state, self.fracture)
-            changed = recut or dropped or broke or iterate.turned
+            parted = self.energy.debonding is not None and self.energy.debonding.part()
+            changed = recut or parted or dropped or broke or iterate.turned
             settled = change < settings.tolerance and not changed
             slipped = self._update_friction(control, settled and iterate.balanced, count)
             if settled and cuts and cuts.square_once(old):
@@ -127,7 +128,7 @@ class Alternation:
                 self.displacement.solve()
                 return
             elif not settled and settings.accelerate:
-                extrapolation.extrapolate(iterate, self.damage.bounds())
+                extrapolation.extrapolate(iterate, self.damage.all_bounds())
         raise ConvergenceError(
             f"the crack had not settled after max_alternations = {settings.max_alternations}; "
             f"the last one changed |d| by {change:.1e}"
@@ -138,12 +139,13 @@ class Alternation:
         if monolithic is None:
             suited = self.energy.law.newton_in_3d or self.state.dim == 2
             monolithic = self.settings.accelerate and suited
-        if monolithic and control is None:  # Newton's step needs a fixed load.
+        # Newton's step needs a fixed load, and knows nothing of interfaces.
+        if monolithic and control is None and not self.energy.debonding:
             return TrustRegion(self.energy, self._newton, self.settings.tolerance)
         return Momentum(self.energy, control.loader if control else None)
 
     def _alternate_once(self, control: Control | None, reduction: float, enough: float) -> Iterate:
-        before = self.state.s.dat.data_ro.copy()
+        before = self.energy.damage()
         if control:
             balanced = control.balance(reduction)
         else:

@@ -50,10 +50,19 @@ class DamageSolver:
         low = np.maximum(self.state.s_low.dat.data_ro, self.state.profile.dat.data_ro)
         return low, np.where(self._intact, low, 1.0)
 
+    def all_bounds(self) -> tuple[NDArray, NDArray]:
+        """Those of `Energy.damage`."""
+        if not (debonding := self._energy.debonding):
+            return self.bounds()
+        low, high = map(np.append, self.bounds(), debonding.bounds())
+        return low, high
+
     def change(self, before: NDArray) -> float:
-        """Return the largest change in s since `before`, scaled by `weights`."""
-        s = self.state.s.dat.data_ro
-        return global_max(self.state.comm, np.abs(s - before) * self.weights(np.minimum(s, before)))
+        """Return the largest change in s, or in all of `Energy.damage`, scaled by `weights`."""
+        s, count = self._energy.damage()[: len(before)], len(self._intact)
+        changes = np.abs(s - before)
+        changes[:count] *= self.weights(np.minimum(s, before)[:count])
+        return global_max(self.state.comm, changes)
 
     def weights(self, s: NDArray) -> NDArray | float:
         """With a strength, a small s already softens the material, so its changes weigh more."""
@@ -62,6 +71,8 @@ class DamageSolver:
     def solve(self) -> bool:
         """Minimise over s. Return True if s is within the tolerance of its minimiser."""
         s, bounds = self.state.s.dat, self.bounds()
+        if self._energy.debonding:
+            self._energy.debonding.minimise()
         if self._is_quadratic:
             solution, settled = self._bounded.solve(s.data_ro, *bounds)
             s.data_wo[:] = solution

@@ -14,7 +14,7 @@ from firedrake_pf.energy.friction import Work
 from firedrake_pf.energy.functional import Energy
 from firedrake_pf.energy.strength import Strength
 from firedrake_pf.energy.user_terms import UserTerm
-from firedrake_pf.fields.bands import Placed
+from firedrake_pf.fields.layer import Placed
 from firedrake_pf.fields.regions import regions_of
 from firedrake_pf.fields.state import State
 from firedrake_pf.heat.heating import Heating

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
-from firedrake_pf.fields.bands import Bands
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.fields.given_field import GivenField
 from firedrake_pf.fields.state import State, Values
@@ -116,11 +115,9 @@ class Refiner:
                 break
         return mesh
 
-    def warn_of_resolution(self, state: State, bands: Bands | None) -> None:
+    def warn_of_resolution(self, state: State) -> None:
         sizes = state.cells.sizes
         cracked = state.cells.mean(state.s.dat.data_ro_with_halos) > _CRACKED
-        if bands:
-            cracked[bands.rows] = True
         size = self.size
         if not self.enabled:
             size = max(global_min(state.comm, sizes), global_max(state.comm, sizes[cracked]))

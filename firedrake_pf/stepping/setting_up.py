@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import InputError, within
 from firedrake_pf.core.parallel import warn
-from firedrake_pf.fields.bands import Placed
 from firedrake_pf.fields.cells import Cells
+from firedrake_pf.fields.layer import Placed
 from firedrake_pf.meshing.base.conversion import as_simplices
 from firedrake_pf.meshing.base.named_cracks import resolved_crack
 from firedrake_pf.meshing.base.named_interfaces import patches_of
@@ -56,7 +56,7 @@ def initial_body(
             body = Body(problem, settings, mesh, schedule.previewed(stage), interfaces)
             _check(body)
     seed_cracks(body.state, cracks, problem.initial_d, fracture)
-    refiner.warn_of_resolution(body.state, body.energy.domain.bands)
+    refiner.warn_of_resolution(body.state)
     cautions = [caution for _, place in body.supports.places for caution in place.cautions]
     if any(
         part.region.material.excess_modulus(body.energy.domain.dim) and not part.bulk

@@ -33,7 +33,7 @@ def thin_weak_regions(domain: Domain, length: float) -> list[str]:
     """One caution, for the thinnest patch with a low strength or Gc, or none. Collective."""
     cells, found = domain.state.cells, []
     for key in ("tensile_strength", "Gc"):
-        values = domain.by_cell(key, interfaces=False)
+        values = domain.by_cell(key)
         least = global_min(cells.comm, values)
         if least and global_max(cells.comm, values) >= _CONTRAST * least:
             found += [(patch.thickness, key, patch.cell) for patch in _thinnest(cells, values)]
