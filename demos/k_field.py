@@ -70,10 +70,16 @@ def williams(psi: float, tilt: float) -> Callable[[Any, Any], Any]:
     return displacement
 
 
-def grow(problem: pf.Problem, tilt: float = 0, size: float = LENGTH / 2) -> Kink:
+def grow(
+    problem: pf.Problem,
+    tilt: float = 0,
+    size: float = LENGTH / 2,
+    seed: int | None = None,
+    start: float = 0.68,
+) -> Kink:
     """Raise K in steps of 1% until the new crack is 10ε long."""
-    loading = pf.Loading([0.68, 2], min_step=0.01, max_step=0.01)
-    simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=size))
+    loading = pf.Loading([start, 2], min_step=0.01, max_step=0.01)
+    simulation = pf.Simulation(problem, loading, pf.Settings(crack_size=size, seed=seed))
     onset = None
     for step in simulation.steps():
         points = simulation.mesh.coordinates.dat.data_ro

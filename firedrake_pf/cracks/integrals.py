@@ -2,16 +2,19 @@
 
 For a virtual extension q of the crack, with H = ∇u and the body force b,
 
-    J = ∫ (Hᵀ P − W I) : ∇q − b · H q dx
+    J = ∫ (Hᵀ P − W I) : ∇q − b · H q − (∂W/∂e : ∇e) · q dx
+
+Here e is the prestrain, from heat or an initial stress.
 """
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from firedrake_pf.core.neighbours import tree_of
-from firedrake_pf.core.tensors import dot
+from firedrake_pf.core.tensors import dot, dyad
 
 from .patch import Patch
 
@@ -41,6 +44,11 @@ class Solid:
 
         eshelby = self.H.swapaxes(1, 2) @ self.P - W[:, None, None] * np.eye(dim)
         sources, contents = -np.einsum("ci,cij->cj", own["body_force"], self.H), patch.volumes
+        self.prestrain = self.prestrain_slopes = None
+        if "prestrain" in own:
+            slopes = _slopes(patch, own["prestrain"], whole)[source]
+            sources -= np.einsum("cij,cijk->ck", own["prestrain_stress"][source], slopes)
+            self.prestrain, self.prestrain_slopes = own["prestrain"][source], slopes
         if revolved:
             radii = patch.centroids[:, 0]
             strains = patch.at_nodes["u"][patch.cells[source], 0].mean(1) / self.places[:, 0]
@@ -48,6 +56,20 @@ class Solid:
             contents = contents * radii
         forces = patch.shape_gradients @ eshelby.swapaxes(1, 2) + sources[:, None] / (dim + 1)
         self.forces = patch.sum_corners(contents[:, None, None] * forces)
+
+
+def _slopes(patch: Patch, tensors: NDArray, whole: NDArray) -> NDArray:
+    """The gradient of tensors that cells hold, fitted to each one's neighbours of its material."""
+    one, other = (patch.incidence[whole] @ patch.incidence[whole].T).nonzero()
+    one, other, materials = whole[one], whole[other], patch.in_cells["material"]
+    offsets = patch.centroids[other] - patch.centroids[one]
+    offsets *= (materials[one] == materials[other])[:, None]
+    count, flat = len(tensors), tensors.reshape(len(tensors), -1)
+    summing = csr_array((np.ones(len(one)), (one, np.arange(len(one)))), (count, len(one)))
+    moments = (summing @ dyad(offsets).reshape(len(one), -1)).reshape(count, patch.dim, patch.dim)
+    rises = (flat[other] - flat[one])[:, :, None] * offsets[:, None]
+    rises = (summing @ rises.reshape(len(one), -1)).reshape(count, -1, patch.dim)
+    return (rises @ np.linalg.pinv(moments, hermitian=True)).reshape(*tensors.shape, patch.dim)
 
 
 def ramp(distances: NDArray, ring: tuple[float, float]) -> NDArray:
@@ -84,6 +106,10 @@ def stress_intensities(
     flux += np.einsum("ci,mcij->mcj", H[..., 0], exact_P)
     flux[..., 0] -= np.einsum("mcij,cij->mc", exact_P, H)
     pulled = np.einsum("mci,ci->mc", exact_H[..., 0], patch.in_cells["body_force"][cells] @ frame.T)
+    if solid.prestrain is not None and solid.prestrain_slopes is not None:
+        exact = frame.T @ exact_P @ frame
+        flux[..., 0] -= np.einsum("mcij,cij->mc", exact, solid.prestrain[cells, :2, :2])
+        pulled += np.einsum("mcij,cij->mc", exact, solid.prestrain_slopes[cells, :2, :2] @ frame[0])
     found = []
     for ring in rings:
         q = ramp(distances[cells], ring)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import triu
 
 from firedrake_pf.core.neighbours import tree_of
+from firedrake_pf.core.tensors import dot
 
 from .patch import Patch
 from .skeleton import Cloud, Line, centre_lines
@@ -21,6 +22,8 @@ _WIDEST_ZONE, _JOINED = 7.0, 2.5
 _RIDGE = 4
 # A crack has left the body if it heads out of a facet by over 15°, of this sine.
 _LEAVING = 0.25
+# A zone runs along a surface if it leans from it by less than 45°, of this sine.
+_ALONG = 0.7
 
 _EDGES = np.array([[0, 1], [1, 2], [2, 0]]).T
 
@@ -73,9 +76,21 @@ def zone_lines(damaged: Patch, sharp: list[Line], length: float) -> list[Line]:
         near = cracks.data[cracks.query_ball_point(end, _JOINED * length)]
         return sorted(near[(near - end) @ outward > 0], key=partial(math.dist, end))[:1]
 
+    facets, outward = damaged.outer_facets()
+    free = ~damaged.at_nodes["held"][facets].all(1)
+    surface, outward = tree_of(damaged.points[facets[free]].mean(1)), outward[free]
+
+    def is_skin(line: Line) -> NDArray:
+        """Damage that runs along a free surface comes from tension along it, and parts nothing."""
+        distances, facet = surface.query(line.points, distance_upper_bound=_JOINED * length)
+        near = np.isfinite(distances)
+        near[near] = np.abs(dot(outward[facet[near]], line.tangents[near])) < _ALONG
+        return near
+
     zones = []
     for line in centre_lines(cloud):
         kept = excess[nearest.query(line.points)[1]] > ZONE_DAMAGE
+        kept &= ~is_skin(line)
         kept &= (line.widths < _WIDEST_ZONE * length) & (cracks.query(line.points)[0] > length / 2)
         limits = np.flatnonzero(np.diff(kept, prepend=False, append=False))
         for start, stop in limits.reshape(-1, 2):

@@ -99,15 +99,20 @@ class Survey:
     def _cuts(self) -> dict[str, NDArray]:
         state, is_cut = self._state, self._state.is_cut.dat.data_ro > 0
         sound = state.s.dat.data_ro < self._fracture.threshold
-        normals = state.cell_n.dat.data_ro * is_cut[:, None]
+        normals, layer = state.cell_n.dat.data_ro * is_cut[:, None], self._domain.layer
+        debonded = layer.sharp() if layer else np.zeros_like(is_cut)
 
         def find() -> dict[str, NDArray]:
             above = np.zeros(self._cells.nodes.shape, dtype=bool)
             above[is_cut] = corners_above(state, np.flatnonzero(is_cut))
-            broken = is_cut | ~self._cells.touching(sound)
-            return {"is_cut": is_cut, "above": above, "n": normals, "broken": broken}
+            n = normals.copy()
+            if layer:
+                own = debonded[layer.rows]
+                above[debonded], n[debonded] = layer.above[own], layer.normals[own]
+            broken = is_cut | debonded | ~self._cells.touching(sound)
+            return {"is_cut": is_cut | debonded, "above": above, "n": n, "broken": broken}
 
-        inputs = [sound, normals, state.cut_m.dat.data_ro, state.cut_k.dat.data_ro]
+        inputs = [debonded, sound, normals, state.cut_m.dat.data_ro, state.cut_k.dat.data_ro]
         return self._unless_same("cuts", inputs, find)
 
     def _lines(self) -> list[Line]:
@@ -152,8 +157,11 @@ class Survey:
 
         def find() -> list[Line]:
             sharp, length = self._lines(), self._fracture.length
+            held = self._cells.with_halos(1.0 * self._supports.constraints.where.any(1)) > 0
             damaged = self._cells.touching(state.s.dat.data_ro > ZONE_DAMAGE)
-            return self._on_patch(damaged, nodal, {}, lambda p: zone_lines(p, sharp, length))
+            return self._on_patch(
+                damaged, nodal | {"held": held}, {}, lambda p: zone_lines(p, sharp, length)
+            )
 
         if not global_any(state.comm, state.s.dat.data_ro > ZONE_DAMAGE):
             return []
@@ -174,6 +182,8 @@ class Survey:
         def find() -> Any:
             # A cohesive crack opens across all of its damage, except the flanks of a sharp one.
             soft = cells.mean(s - profile) > ZONE_DAMAGE / 2 if self._fracture.cohesive else False
+            if layer := self._domain.layer:
+                soft |= layer.parted.dat.data_ro > 0
             near = unsound = soft | cuts["broken"] | (cells.mean(s) > _SOUND)
             for _ in range(3):
                 near = cells.touching(cells.touched_by(near))
@@ -220,6 +230,9 @@ class Survey:
             diffuse = 2 * self._fracture.length * own["W"].clip(0) / self._Gc
             damage = self._cells.mean(self._state.s.dat.data_ro_with_halos)
             own["W"] = own["W"] * (1 + np.minimum(diffuse, damage))
+        if energy.prestrain:
+            own["prestrain"] = self._state.prestrain.dat.data_ro
+            own["prestrain_stress"] = energy.prestrain_stress.array()
         if self._cells.radius is not None:
             own["hoop"] = np.asarray(self._measures.lateral_stress())
         return own | {name: means.array() for name, means in self._inner_loads.items()}

@@ -16,8 +16,8 @@ from firedrake_pf.materials.uniaxial import energies_at
 
 from .domain import Domain, Part
 
-# In Gc/ε: the energy of the stress at which a bar with no strength of its own peaks.
-_AT_PEAK = 27 / 512
+# In Gc/ε: the energy g W at which a bar with no strength of its own peaks.
+_AT_PEAK = 3 / 32
 # Softening must take at least this many times the energy that starts it in a cell of size ε.
 _LEAST_SLOPE = 2.0
 

@@ -57,12 +57,12 @@ class Domain:
         self.dim, self.clamps, self.fracture = state.cells.material_dim, clamps, fracture
         A = gradient_tensor(state.cells, fracture, self.law)
         self.layer = layer = Layer(interfaces, state, fracture.length) if interfaces else None
-        n, self.cut, has_parted = state.cell_n, (state.cut_m, state.cut_k), None
+        n, self.cut = state.cell_n, (state.cut_m, state.cut_k)
         if layer:
-            has_parted = ufl.And(ufl.gt(layer.parted, 0), layer.holds)
+            self.has_parted = ufl.And(ufl.gt(layer.parted, 0), layer.holds)
             n = ufl.conditional(layer.holds, layer.n, n)
             own = zip((layer.m, layer.k), self.cut, strict=True)
-            self.cut = tuple(ufl.conditional(has_parted, *pair) for pair in own)
+            self.cut = tuple(ufl.conditional(self.has_parted, *pair) for pair in own)
             self.bond_slope = fd.Function(state.cells.cell_space).assign(1)
         self.d = CrackField(
             s=ufl.variable(state.s),
@@ -78,7 +78,7 @@ class Domain:
             kept={name: state.keep(name) for name in self.law.keeps},
             softening=self._softening(),
             uniaxial_slope=fd.Function(state.cells.cell_space) if fracture.softening else None,
-            has_parted=has_parted,
+            debonded=ufl.conditional(self.has_parted, layer.least, 0) if layer else 0,
         )
         self.parts = [Part(self, region, fracture, mixed) for region in regions]
         self.modulus = max(region.material.shear_modulus(self.dim) for region in regions)
@@ -182,10 +182,10 @@ class Part:
         self.broken = law.broken(self, d, self.g)
         if domain.layer:
             bonded = ufl.conditional(
-                d.has_parted, bond(domain.layer.debonding, domain.bond_slope), 1
+                domain.has_parted, bond(domain.layer.debonding, domain.bond_slope), 1
             )
             self.bonded, crack = ufl.variable(bonded), self.with_crack(d.n)
-            self.broken = debonded(self.broken, self, crack, d.n, self.bonded, d.has_parted)
+            self.broken = debonded(self.broken, self, crack, d.n, self.bonded, domain.has_parted)
         if state.prestrain is not None:
             volume = self.broken.volume * kinematics.natural_volume(self.prestrain)
             self.broken = replace(self.broken, volume=volume)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.parallel import global_any
-from firedrake_pf.core.tensors import dot, unit
+from firedrake_pf.core.tensors import dot, dyad, leading_direction, unit
 from firedrake_pf.problem.patches import Patches
 from firedrake_pf.problem.structure import Interface
 
@@ -21,7 +21,7 @@ from .state import State
 _ON_IT = 1e-6
 # This floor on m · n keeps the opening positive in an obtuse cell, as it does for cuts.
 _LEAST_ALIGNMENT = 0.05
-# An interface is a sharp crack once it bears less than the rest of its strength.
+# An interface is a sharp crack once it has lost this share of its strength.
 _SHARP = 0.95
 
 
@@ -77,9 +77,16 @@ class Layer:
         return ufl.And(ufl.gt(ufl.dot(self.n, self.n), 0), ufl.eq(self._state.is_cut, 0))
 
     def sharp(self) -> NDArray:
-        """Flags, among `rows`, those that are cracks and have no cut of the body's."""
-        lost, cut = (f.dat.data_ro[self.rows] for f in (self.debonding, self._state.is_cut))
-        return (lost >= _SHARP) & (cut == 0)
+        """Flags, among all cells, those that are cracks and have no cut of the body's."""
+        lost, own = self.debonding.dat.data_ro, self.n.dat.data_ro.any(1)
+        return own & (lost >= _SHARP) & (self._state.is_cut.dat.data_ro == 0)
+
+    def at_nodes(self) -> tuple[NDArray, NDArray]:
+        """The mean debonding of each node's cells in the layer, and their normal. Collective."""
+        cells, lost = self._state.cells, self.debonding.dat.data_ro[self.rows]
+        count, total = cells.sum_corners(np.c_[np.ones_like(lost), lost][:, None], self.rows).T
+        normals = cells.sum_corners(dyad(self.normals)[:, None], self.rows)
+        return total / count.clip(1), leading_direction(normals + 1e-9 * self._state.N.dat.data_ro)
 
 
 def _crossed(patches: Patches, corners: NDArray, margin: float) -> tuple[NDArray, ...]:

@@ -90,13 +90,16 @@ class Conduction:
     def _set_conductivity(self) -> None:
         """An open cut conducts only along its uncut edge. Other open cracks do not conduct."""
         state, cells = self._state, self._state.cells
-        kinds, eye = state.is_cut.dat.data_ro, np.eye(state.dim)
+        kinds, m, eye = state.is_cut.dat.data_ro, state.cut_m.dat.data_ro, np.eye(state.dim)
+        if layer := self._domain.layer:
+            sharp = layer.sharp()
+            kinds, m = kinds + sharp, np.where(sharp[:, None], layer.m.dat.data_ro, m)
         broken = (kinds > 0) | ~cells.touching(state.s_low.dat.data_ro < 1)
         tensors = np.tile(eye, (len(kinds), 1, 1))
         if global_max(state.comm, broken):
             parted = broken & (self._open.array() > 0.5)
             whole = ((kinds > 0) & (kinds != TORN))[parted, None, None]
-            tensors[parted] = whole * (eye - dyad(state.cut_m.dat.data_ro[parted]))
+            tensors[parted] = whole * (eye - dyad(m[parted]))
         self._tensor.dat.data_wo[:] = self._conductivities[:, None, None] * tensors
         self._stiffness.matrix(1.0)
 

@@ -44,6 +44,7 @@ class Heating:
     ) -> None:
         self._state, self._schedule = domain.state, supports.loads.schedule
         cells, schedule = domain.state.cells, self._schedule
+        self._layer = domain.layer
         initial = Nodal("temperature initial", given.initial, cells)
         if initial.follows_load:
             raise InputError("temperature initial cannot depend on the load. Use value for that.")
@@ -92,6 +93,7 @@ class Heating:
         gradients = np.einsum("ca,cai->ci", T[cells.nodes], cells.shape_gradients(slice(None)))
         # The jump across a crack is no error.
         sound = ~cells.touching(state.nodes_of_cuts() | (state.s_low.dat.data_ro == 1))
+        sound &= ~self._layer.sharp() if self._layer else True
         weights = sound * cells.volumes
         means = cells.sum_corners((weights[:, None] * gradients)[:, None])
         means /= np.maximum(cells.sum_corners(weights[:, None]), 1e-300)[:, None]

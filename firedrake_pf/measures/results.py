@@ -47,7 +47,8 @@ class Measures:
     def has_slid_beyond(self, distance: float) -> bool:
         """Whether the faces of a closed crack are further apart than this."""
         state, cells = self.state, self.state.cells
-        cut = np.flatnonzero(state.is_cut.dat.data_ro)
+        layer = self.energy.domain.layer
+        cut = np.flatnonzero(state.is_cut.dat.data_ro + (layer.sharp() if layer else 0))
         corners = state.u.dat.data_ro_with_halos[cells.nodes[cut]]
         far = cut[np.linalg.norm(np.ptp(corners, axis=1), axis=1) > distance]
         if not global_any(state.comm, len(far)):
@@ -62,12 +63,17 @@ class Measures:
 
     def fields(self) -> dict[str, Any]:
         state = self.state
-        n = state.n.dat.data_ro
+        s, n = state.s.dat.data_ro, state.n.dat.data_ro
+        if layer := self.energy.domain.layer:
+            lost, normals = layer.at_nodes()
+            s, n = np.maximum(s, lost), np.where((lost > s)[:, None], normals, n)
         values = {
             "displacement": (state.u.function_space(), state.u.dat.data_ro),
-            "d": (state.u.function_space(), (signs(n) * state.s.dat.data_ro)[:, None] * n),
-            "damage": (state.s.function_space(), state.s.dat.data_ro),
+            "d": (state.u.function_space(), (signs(n) * s)[:, None] * n),
+            "damage": (state.s.function_space(), s),
         }
+        if layer:
+            values["debonding"] = state.cells.cell_space, layer.debonding.dat.data_ro
         for name, means in self._cell_fields.items():
             values[name] = means.tensor.function_space().dual(), means.array()
         if state.dim == 2:

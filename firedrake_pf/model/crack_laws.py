@@ -47,7 +47,7 @@ class CrackField:
     kept: the fields that the law `keeps`.
     softening: each cell's coefficients of `compliance`, if the law has them.
     uniaxial_slope: for such a law, each cell's M in uniaxial tension.
-    has_parted: if there are interfaces, a condition that holds where they can slide.
+    debonded: how far earlier steps have freed an interface to slide, from 0 to 1.
     """
 
     s: Expr
@@ -63,7 +63,7 @@ class CrackField:
     kept: Mapping[str, Expr] = field(default_factory=dict)
     softening: Sequence[Expr] = ()
     uniaxial_slope: Expr = None
-    has_parted: Expr = None
+    debonded: Expr = 0
 
 
 @dataclass(frozen=True)
@@ -177,8 +177,7 @@ class StressRule(CrackLaw):
         crack opens in its own cells and not in its flanks.
         """
         F, kinematics, crack = solid.F, solid.kinematics, solid.with_crack(d.n)
-        slides = d.is_cut if d.has_parted is None else ufl.Or(d.is_cut, d.has_parted)
-        sliding = ufl.conditional(slides, 1, 0) * ufl.outer(kinematics.slip(F, d.n), d.n)
+        sliding = ufl.conditional(d.is_cut, 1, d.debonded) * ufl.outer(kinematics.slip(F, d.n), d.n)
         loose = solid.without_tension(F - sliding)
 
         has_faces = ufl.Or(d.is_cut, ufl.lt(1 - d.s_low, _NOTHING_LEFT))

@@ -56,7 +56,7 @@ class Interface:
     """A curve or a surface along which cracks have their own toughness, strength and friction.
 
     Give one place: `between` two regions, or `on` or `points` as for a `Crack`.
-    tensile_strength: by default the body's, times the root of its share of the body's Gc.
+    tensile_strength: by default that which the body would have with its Gc.
     friction: by default the body's.
     """
 

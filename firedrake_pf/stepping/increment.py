@@ -103,6 +103,9 @@ class Increment:
         its change in load over the largest load, and the missed share of friction's work."""
         state, energy = self.body.state, self.body.energy
         damage = global_max(state.comm, state.s.dat.data_ro - self.start["s"])
+        if layer := energy.domain.layer:
+            lost = layer.debonding.dat.data_ro - self.start["debonding"]
+            damage = max(damage, global_max(state.comm, lost))
         surface, elastic = energy.surface_value() - self._past.surface, self._past.energy_scale
         if surface > _NOTABLE_DISSIPATION * elastic:
             elastic = max(elastic, energy.elastic_value())
@@ -129,7 +132,7 @@ class Increment:
             load=self.load,
             elastic_energy=body.energy.elastic_value() - friction.in_energy,
             surface_energy=body.energy.surface_value(),
-            max_damage=global_max(body.state.comm, body.state.s.dat.data_ro),
+            max_damage=global_max(body.state.comm, body.energy.damage()),
             alternations=self._alternations,
             crack_size=body.measures.crack_size(),
             cells=body.state.cells.count,

@@ -11,6 +11,7 @@ from firedrake_pf.core.neighbours import Balls
 from firedrake_pf.core.parallel import global_any, global_max, global_min, warn
 from firedrake_pf.fields.cells import Cells
 from firedrake_pf.fields.given_field import GivenField
+from firedrake_pf.fields.layer import Layer
 from firedrake_pf.fields.state import State, Values
 from firedrake_pf.meshing import mesh_info, refine_to_size
 from firedrake_pf.meshing.geometry.strips import thickness_of
@@ -115,9 +116,11 @@ class Refiner:
                 break
         return mesh
 
-    def warn_of_resolution(self, state: State) -> None:
+    def warn_of_resolution(self, state: State, layer: Layer | None) -> None:
         sizes = state.cells.sizes
         cracked = state.cells.mean(state.s.dat.data_ro_with_halos) > _CRACKED
+        if layer:
+            cracked[layer.rows] = True
         size = self.size
         if not self.enabled:
             size = max(global_min(state.comm, sizes), global_max(state.comm, sizes[cracked]))
@@ -262,4 +265,6 @@ class Refiner:
 def _cracked(state: State, start: Values) -> NDArray:
     """Flags the cells of the cracks, now or at the start of the step."""
     cut = (state.is_cut.dat.data_ro > 0) | (start["is_cut"] > 0)
+    if (parted := state.functions().get("parted")) is not None:
+        cut |= parted.dat.data_ro > 0
     return cut | ~state.cells.touching(start["s_low"] < 1)

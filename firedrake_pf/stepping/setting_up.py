@@ -56,7 +56,7 @@ def initial_body(
             body = Body(problem, settings, mesh, schedule.previewed(stage), interfaces)
             _check(body)
     seed_cracks(body.state, cracks, problem.initial_d, fracture)
-    refiner.warn_of_resolution(body.state)
+    refiner.warn_of_resolution(body.state, body.energy.domain.layer)
     cautions = [caution for _, place in body.supports.places for caution in place.cautions]
     if any(
         part.region.material.excess_modulus(body.energy.domain.dim) and not part.bulk
