@@ -5,11 +5,12 @@ from typing import Any
 
 import firedrake_pf as pf
 
-SIDE, THICKNESS, LENGTH = 48.0, 0.7, 1.0
+SIDE, THICKNESS, LENGTH, SIZE = 64.0, 0.9, 1.0, 1.0
 E, NU, GC, STRENGTH = 1000.0, 0.3, 4e-3, 1.0
 # The distance from a crack over which the substrate restores the film's stress.
-SHEAR_LAG = 7.0
-FLAWS = [[(7, 15), (12, 16)], [(30, 27), (31, 31.5)], [(34, 8), (36, 10.5)], [(12, 36), (13.5, 34)]]
+SHEAR_LAG = 13.0
+FLAWS = [[(14, 24), (24, 26)], [(40, 42), (41, 49)], [(44, 10), (46, 14)], [(14, 48), (17, 47)]]
+SHRINKAGES = [5.5e-4, 8e-4, 1.05e-3]
 
 
 @dataclass
@@ -22,14 +23,14 @@ class Substrate(pf.Term):
         return self.stiffness / 2 * (fields.u[0] ** 2 + fields.u[1] ** 2) * fields.ds("back")
 
 
-def film(seed: int = 0) -> pf.Problem:
-    """The load is its loss of moisture, and shrinks it by that strain."""
+def film() -> pf.Simulation:
+    """It sticks to the walls of its dish. The load is the strain by which it would shrink."""
     held = [
-        pf.Boundary(sides, displacement={axis: 0})
-        for sides, axis in ((["left", "right"], "x"), (["bottom", "top"], "y"), ("back", "z"))
+        pf.Boundary(["left", "right", "bottom", "top"], displacement=dict.fromkeys("xyz", 0)),
+        pf.Boundary("back", displacement={"z": 0}),
     ]
-    return pf.Problem(
-        pf.box([0, 0, 0], [SIDE, SIDE, THICKNESS], size=0.8, seed=seed),
+    problem = pf.Problem(
+        pf.box([0, 0, 0], [SIDE, SIDE, THICKNESS], size=SIZE),
         pf.LinearElastic(E=E, nu=NU, expansion=1),
         pf.Fracture(GC, LENGTH, tensile_strength=STRENGTH),
         boundaries=held,
@@ -37,3 +38,5 @@ def film(seed: int = 0) -> pf.Problem:
         temperature=pf.Temperature(value=lambda x, load: -load),
         terms=[Substrate(E / (1 - NU**2) * THICKNESS / SHEAR_LAG**2)],
     )
+    loading = pf.Loading([0, *SHRINKAGES], min_step=1.5e-5)
+    return pf.Simulation(problem, loading, pf.Settings(crack_size=SIZE))
