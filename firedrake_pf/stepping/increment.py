@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
 from firedrake_pf.core.errors import ConvergenceError
-from firedrake_pf.core.parallel import global_max
+from firedrake_pf.core.parallel import global_any, global_max
 from firedrake_pf.fields.state import Values
 from firedrake_pf.meshing.refine.transfer import Transfer
 from firedrake_pf.solvers.control import Aim
@@ -103,6 +103,9 @@ class Increment:
         its change in load over the largest load, and the missed share of friction's work."""
         state, energy = self.body.state, self.body.energy
         damage = global_max(state.comm, state.s.dat.data_ro - self.start["s"])
+        # Such damage may start with no sign in any force, so its onset counts as a break.
+        if energy.prestrain and self.body.strength and not global_any(state.comm, self.start["s"]):
+            damage = float(damage > 0)
         if layer := energy.domain.layer:
             lost = layer.debonding.dat.data_ro - self.start["debonding"]
             damage = max(damage, global_max(state.comm, lost))
