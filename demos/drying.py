@@ -1,7 +1,11 @@
 """A film that dries on a soft substrate, and breaks into a network of cracks."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+import gallery
+from gallery import Found, panels, picture_of
 
 import firedrake_pf as pf
 
@@ -40,3 +44,23 @@ def film() -> pf.Simulation:
     )
     loading = pf.Loading([0, *SHRINKAGES], min_step=1.5e-5)
     return pf.Simulation(problem, loading, pf.Settings(crack_size=SIZE))
+
+
+def drying(out: Path) -> Found:
+    """It is drawn from above. The figure is the length of its cracks."""
+    simulation, (figure, axes) = film(), panels(len(SHRINKAGES))
+    steps = pf.record(simulation, out, overwrite=True, fields_every=10)
+    for ax, step in zip(axes, (step for step in steps if step.load in SHRINKAGES), strict=True):
+        picture = picture_of(simulation)
+        top = picture.points[:, 2] > 0.99 * THICKNESS
+        damage = picture.fields["damage"][top]
+        ax.tripcolor(*picture.points[top, :2].T, damage, shading="gouraud", cmap="YlOrRd")
+        ax.set(title=f"shrinkage {step.load:.3%}", aspect=1)
+        ax.set_axis_off()
+    return {"length": step.crack_length / THICKNESS}, figure
+
+
+STUDIES: gallery.Studies = {"drying": drying}
+
+if __name__ == "__main__":
+    gallery.main(STUDIES, __doc__, "drying")

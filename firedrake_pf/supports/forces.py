@@ -9,6 +9,7 @@ import ufl
 from numpy.typing import NDArray
 from ufl.algorithms import extract_type
 
+from firedrake_pf.assembly.derived import Watch
 from firedrake_pf.assembly.forms import NodalForces
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_sum
@@ -39,6 +40,7 @@ class Forces:
         # Pressure follows the surface of this copy of u, so that it has a potential for each step.
         self._surface: Any = None
         self._has_formula = False
+        self._loose: Any = None
         terms = [self._on(each) for each in acting if each.boundary.has_tractions]
         for each in acting:
             if total := Prescribed.of(each.boundary, "force"):
@@ -61,6 +63,8 @@ class Forces:
             )
 
     def follow_surface(self) -> None:
+        if self._loose is not None:
+            self._watch.run(self._find_loose_nodes)
         if self._surface is not None:
             self._surface.dat.data_wo[:] = self._state.u.dat.data_ro
 
@@ -71,9 +75,20 @@ class Forces:
         force = loads.total(name, traction)
         if pressure:
             area = self._area_vector()
-            force -= loads.total(name, pressure) * area
+            force -= loads.total(name, pressure) * area * self._bears_pressure()
         work = ufl.dot(force, self._worked_on(acting))
         return place.integral(work, self._degree(traction, pressure))
+
+    def _bears_pressure(self) -> Any:
+        """Nothing holds a node between the faces of a crack's mouth, so it would be driven in."""
+        if self._loose is None:
+            self._loose = fd.Function(self._state.cells.nodal_space)
+            self._watch = Watch([self._state.is_cut], self._state.comm)
+        return ufl.conditional(self._loose > 0.01, 0, 1)
+
+    def _find_loose_nodes(self) -> None:
+        cells, is_cut = self._state.cells, self._state.is_cut.dat.data_ro
+        self._loose.dat.data_wo[:] = ~cells.touched_by(is_cut == 0)
 
     def _spread(self, total: Prescribed, acting: Acting) -> Any:
         place, state, u = acting.place, self._state, self._worked_on(acting)
