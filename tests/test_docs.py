@@ -112,7 +112,7 @@ def test_all_blocks(page):
 @pytest.mark.parametrize("case", sorted(ROOT.glob("demos/cases/*.toml")), ids=lambda c: c.stem)
 def test_each_example_is_valid_and_listed(case):
     # Those of the gallery are run whole by `make verify`.
-    if case.stem not in laboratory.STUDIES | fixtures.STUDIES:
+    if case.stem not in {*laboratory.STUDIES, *fixtures.STUDIES, "borehole"}:
         load_case(case)
     pages = (ROOT / f"docs/{page}.md" for page in ("case-file", "gallery"))
     assert any(f"`{case.name}`" in page.read_text(encoding="utf-8") for page in pages)
@@ -124,6 +124,7 @@ def test_the_reference_lists_every_key():
         meshes.HOLE_KEYS,
         meshes.REGION_KEYS,
         materials.MODELS,
+        materials.AMBIENT,
         *building.KEYS.values(),
     ]
     keys = set().union(*tables, *(keys for _, keys in materials.MODELS.values()))

@@ -94,8 +94,8 @@ def centre_lines(cloud: Cloud) -> list[Line]:
         return []
     pieces = _pieces(cloud)
     count = np.bincount(pieces)
-    centres = np.column_stack([np.bincount(pieces, cloud.weights * x) for x in cloud.points.T])
-    centres = centres / np.bincount(pieces, cloud.weights)[:, None]
+    moments = np.column_stack([np.bincount(pieces, cloud.weights * x) for x in cloud.points.T])
+    centres = moments / np.bincount(pieces, cloud.weights)[:, None]
     sizes = np.bincount(pieces, cloud.sizes) / count
     widths = np.bincount(pieces, cloud.volumes) / (_SLICE * sizes)
     graph = _joined(pieces[cloud.links], centres)

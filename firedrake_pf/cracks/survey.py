@@ -157,7 +157,7 @@ class Survey:
 
         def find() -> list[Line]:
             sharp, length = self._lines(), self._fracture.length
-            held = self._cells.with_halos(1.0 * self._supports.constraints.where.any(1)) > 0
+            held = self._cells.with_halos(self._supports.constraints.where.sum(1, float)) > 0
             damaged = self._cells.touching(state.s.dat.data_ro > ZONE_DAMAGE)
             return self._on_patch(
                 damaged, nodal | {"held": held}, {}, lambda p: zone_lines(p, sharp, length)

@@ -115,7 +115,7 @@ class Body:
 
     def used_options(self) -> set[str]:
         """The PETSc options that a solver has read, on any mesh."""
-        users = filter(None, (self._solver, self.heating))
+        users = (user for user in (self._solver, self.heating) if user)
         return self._used_options.union(*(user.used_options() for user in users))
 
     def prestrain(self, share: float) -> None:

@@ -46,7 +46,7 @@ def thin_weak_regions(domain: Domain, length: float) -> list[str]:
         f"the weak material {_described(cells, cell)} is about {thickness:.3g} thick, which is too "
         f"thin for length = {length:g}. A crack's damage spreads into its neighbours, so it will "
         f"act with more than its own {key}. It needs a length of at most "
-        f"{rounded_down(thickness / _NEEDED):g}."
+        f"{rounded_down(thickness / _NEEDED):g}. Or give it as an interface."
     ]
 
 

@@ -115,8 +115,33 @@ def test_a_stored_run_keeps_its_stages_and_its_platens(tmp_path):
     assert after - before == pytest.approx(0.2 * 0.1, rel=1e-3)
 
 
+def cooled(*path):
+    """A stressed bar with a joint, whose ends are cooled."""
+    ends = [pf.Boundary(side, displacement={"x": 0, "y": 0}, temperature=0) for side in (1, 2)]
+    problem = pf.Problem(
+        fd.UnitSquareMesh(7, 7),
+        pf.LinearElastic(E=100, nu=0, expansion=1e-3, diffusivity=1, initial_stress={"xx": 0.1}),
+        pf.Fracture(1e3, 0.2),
+        boundaries=ends,
+        temperature=pf.Temperature(10),
+        interfaces=[pf.Interface(Gc=5e-3, tensile_strength=0.5, points=[(0.5, 0), (0.5, 1)])],
+    )
+    loading = pf.Loading(path, min_step=0.1, max_step=0.1)
+    return pf.Simulation(problem, loading, pf.Settings(refine=False))
+
+
+@pytest.mark.verify
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse for the temperature")
+def test_a_stored_run_keeps_its_heat_and_its_interfaces(tmp_path):
+    shutil.unpack_archive(STORED / "format_5_cooled.zip", tmp_path)
+    last = list(record(cooled(0, 0.2, 1), tmp_path, resume=True))[-1]
+    # It ends at a strain of 0.011, which the bar and the joint's linear law share.
+    assert last.reactions["2"][0] == pytest.approx((0.02 - 0.011) / (0.04 - 0.01), rel=0.02)
+
+
 if __name__ == "__main__":
     runs = {"": plate(0, PULL), "_real": plate(*CLOSED, **REAL), "_staged": dragged(0, 0.1)}
+    runs["_cooled"] = cooled(0, 0.2)
     for suffix, simulation in runs.items():
         with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as kept:
             list(record(simulation, folder))

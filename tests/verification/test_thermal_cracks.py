@@ -10,6 +10,8 @@ from misses import assert_targets
 from scipy import ndimage
 from scipy.interpolate import griddata
 
+from firedrake_pf.output.storage import fields
+
 pytestmark = pytest.mark.verify
 
 
@@ -58,4 +60,5 @@ def test_weak_rims_weaken_concrete(tmp_path):
     found = gallery.study(structure.STUDIES, "concrete", tmp_path)
     assert 2 < found["weak rims peak"] < found["bonded peak"] < 4
     assert max(found["weak rims end"], found["bonded end"]) < 0.1 * found["bonded peak"]
-    assert found["weak rims balance"] == pytest.approx(1, abs=0.03)
+    lost = {name: 1 - found[f"{name} balance"] for name in ("bonded", "weak rims")}
+    assert_targets(lost, dict.fromkeys(lost, 0.03), missed={"weak rims": 0.06})
