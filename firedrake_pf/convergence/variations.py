@@ -69,19 +69,19 @@ def varied(
         if "size" not in mesh and variation.size != 1:
             problem = replace(problem, mesh=_halved(problem.mesh, settings.max_cells))
         if variation.tight:
-            loading, settings = tightened(loading, settings)
+            loading, settings = tightened(loading, settings, problem.conducts)
         simulation = CaseSimulation(problem, loading, settings)
     simulation.parameters = values
     return simulation
 
 
-def tightened(loading: Any, settings: Settings) -> tuple[Any, Settings]:
+def tightened(loading: Any, settings: Settings, timed: bool = False) -> tuple[Any, Settings]:
     """Steps a quarter as long, and a tenth of the tolerance."""
     tolerance, most = settings.tolerance / 10, 4 * settings.max_alternations
     if isinstance(loading, Loading):
-        loading = shorter_steps(loading, 4)
+        loading = shorter_steps(loading, 4, timed)
     else:
-        loading = [shorter_steps(stage, 4) for stage in loading]
+        loading = [shorter_steps(stage, 4, timed) for stage in loading]
     return loading, replace(settings, tolerance=tolerance, max_alternations=most)
 
 

@@ -43,7 +43,10 @@ class Conduction:
         self._conductivities = domain.of_materials(lambda each: each.ambient.conduction()[0])
         capacities = domain.of_materials(lambda each: each.ambient.conduction()[1])
         self.diffusivities = self._conductivities / capacities
-        self._masses = cells.sum_corners((capacities * cells.contents)[:, None] / (cells.dim + 1))
+        shares = np.full(cells.nodes.shape, 1 / (cells.dim + 1))
+        if cells.radius is not None:  # The outer corners stand for more of a ring.
+            shares *= (3 + cells.points[cells.nodes, 0] / cells.centroids[:, :1]) / 4
+        self._masses = cells.sum_corners((capacities * cells.contents)[:, None] * shares)
         self._tensor = domain.parts[0].cells.field(cells.dim, cells.dim)
         self.options = Options("t_", _DEFAULTS, settings.petsc_options)
 

@@ -112,6 +112,11 @@ class Problem:
         return self.fracture.has_friction or any(each.friction for each in self.interfaces)
 
     @property
+    def conducts(self) -> bool:
+        """Whether its temperature is solved for."""
+        return self.temperature is not None and self.temperature.value is None
+
+    @property
     def is_prestrained(self) -> bool:
         """Whether any material is stressed with no displacement."""
         heated = self.temperature is not None

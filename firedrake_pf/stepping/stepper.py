@@ -202,9 +202,14 @@ class Stepper:
             self.leg += 1
 
 
-def shorter_steps(loading: Loading, times: int) -> Loading:
-    """The same path, with limits on its steps that are at least so many times shorter."""
+def shorter_steps(loading: Loading, times: int, timed: bool) -> Loading:
+    """The same path, with limits on its steps that are at least so many times shorter.
+
+    timed: whether heat may flow. Its first steps are far shorter, so `min_step` stays unset.
+    """
     largest = max(map(abs, loading.path)) / FEWEST_STEPS
     most = loading.max_step or max(largest, loading.min_step or 0)
+    if timed and not loading.min_step:
+        return replace(loading, max_step=most / times)
     least = loading.min_step or min(most, largest * FEWEST_STEPS / _MOST_STEPS / 2)
     return replace(loading, max_step=most / times, min_step=least / times)

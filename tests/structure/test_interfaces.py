@@ -109,22 +109,25 @@ def test_a_crack_along_one_costs_its_Gc(length, share, strength):
     modulus, Gc = 1000 / 0.91, 4e-3
     held = [pf.Boundary(side, displacement={"y": y}) for y, side in enumerate(("bottom", "top"))]
     held.append(pf.Boundary("right", displacement={"x": 0}))
-    line = np.array([[0, 0.2], [1.6, 0.2]])
+    line = np.array([[0, 0.2], [1.2 + 40 * length, 0.2]])
     problem = pf.Problem(
-        pf.rectangle([0, 0], [1.6, 0.4], size=0.05, seed=3),
+        pf.rectangle([0, 0], [line[1, 0], 0.4], size=0.05, seed=3),
         pf.LinearElastic(E=1000, nu=0.3),
         pf.Fracture(Gc, length, tensile_strength=strength and strength * np.sqrt(0.03 / length)),
         boundaries=held,
         cracks=[pf.Crack([line[0], [0.5, 0.2]])],
         interfaces=[pf.Interface(Gc=share * Gc, points=line)],
     )
-    simulation, rows = pf.Simulation(problem, pf.Loading([0, 0.4], control="crack_size")), []
+    simulation, rows = (
+        pf.Simulation(problem, pf.Loading([0, 40 * length], control="crack_size")),
+        [],
+    )
     for step in simulation.steps():
         rows.append(
             [step.crack_length, step.external_work - step.elastic_energy, step.surface_energy]
         )
         rows[-1].append(modulus * step.load**2 / 0.8)
-    lengths, work, surface, G = np.array([row for row in rows if row[0] > 0.6]).T
+    lengths, work, surface, G = np.array([row for row in rows if row[0] > 0.5 + 10 * length]).T
     figures = {
         "work": np.polyfit(lengths, work, 1)[0],
         "surface": np.polyfit(lengths, surface, 1)[0],

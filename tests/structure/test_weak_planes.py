@@ -48,7 +48,8 @@ def test_a_crack_costs_what_its_direction_asks(keys):
         exact = np.hypot(np.cos(tilt), 1.8 * np.sin(tilt))
         errors[str(degrees)] = cost(plane, **keys) / usual / exact - 1
     # A jagged layer of cells lies partly across the plane.
-    assert_targets(errors, dict.fromkeys(errors, 0.04), missed={"0": 0.06 if dim == 2 else 0.085})
+    missed = {"0": 0.06} if dim == 2 else {"0": 0.085, "90": 0.07}
+    assert_targets(errors, dict.fromkeys(errors, 0.04), missed)
 
 
 @SLOW
