@@ -51,8 +51,9 @@ class Derivation:
         constants: Sequence[Any] = (),
     ) -> None:
         self._compute, self._guesses, self._held = compute, guesses, False
-        functions = {f for each in inputs for f in extract_coefficients(ufl.as_ufl(each))}
-        self._watch = Watch(list(functions), fields[0].comm, constants)
+        # A first stamp is collective, so all ranks need the same order.
+        functions = [f for each in inputs for f in extract_coefficients(ufl.as_ufl(each))]
+        self._watch = Watch(list(dict.fromkeys(functions)), fields[0].comm, constants)
         for field in fields:
             field.derivation = self
 
