@@ -27,6 +27,8 @@ _FIRST_DEPTH = {2: 1 / 32, 3: 1 / 8}
 _FINEST = 0.3
 # The temperature in a cell may be off by this share of its greatest rise or fall.
 _ERROR = 5e-3
+# That counts as at least this share of the initial span, or round-off would ask for fine cells.
+_OF_INITIAL = 0.1
 
 
 class Pace(NamedTuple):
@@ -49,6 +51,11 @@ class Heating:
         if initial.follows_load:
             raise InputError("temperature initial cannot depend on the load. Use value for that.")
         self._initial, self._warming = initial.at(0.0), domain.state.warming
+        low, high = (
+            global_min(cells.comm, self._initial),
+            global_max(cells.comm, self._initial, -math.inf),
+        )
+        self._initial_span = high - low
         self._depth = _FIRST_DEPTH[cells.dim] * np.ptp(cells.bounds(), axis=0).min()
         self._stage = schedule.number("temperature: stage", given.stage) if given.stage else 0
         self._given: Nodal | None = None
@@ -90,6 +97,7 @@ class Heating:
         state, cells = self._state, self._state.cells
         T = cells.with_halos(self._warming.dat.data_ro.copy())
         span = global_max(cells.comm, T) - min(global_min(cells.comm, T), 0)
+        span = max(span, _OF_INITIAL * self._initial_span)
         gradients = np.einsum("ca,cai->ci", T[cells.nodes], cells.shape_gradients(slice(None)))
         # The jump across a crack is no error.
         sound = ~cells.touching(state.nodes_of_cuts() | (state.s_low.dat.data_ro == 1))

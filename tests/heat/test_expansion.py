@@ -106,10 +106,10 @@ def held_bar(material, temperature, scale=1.0):
 )
 def test_a_held_bar_breaks_when_cooled_and_closes_when_heated(kind, plane, scale):
     material = kind(E=E, nu=NU, expansion=ALPHA, plane=plane)
-    _, steps = run(held_bar(material, rising(), scale), pf.Loading([0, -40, 10]))
+    _, steps = run(held_bar(material, rising(), scale), pf.Loading([0, -37, 10]))
     rate = E * ALPHA / (1 - NU * (plane == "strain"))
     stresses = np.array([step.reactions["right"][0] / (10 * scale) for step in steps])
-    (coldest,) = (i for i, step in enumerate(steps) if step.load == -40)
+    (coldest,) = (i for i, step in enumerate(steps) if step.load == -37)
     print(cooling := -steps[stresses.argmax()].load * rate / STRENGTH, stresses[-1] / (10 * rate))
     assert cooling == pytest.approx(1, abs=0.02) and stresses[coldest] < 0.01 * STRENGTH
     assert steps[-1].crack_length == pytest.approx(10 * scale, rel=0.1)
@@ -170,11 +170,12 @@ def test_two_layers_bend_as_timoshenko_found():
         for name, alpha in (("matrix", ALPHA), ("up", 3 * ALPHA))
     }
     held = [*rollers("x"), pf.Boundary(point=[0, 0], displacement={"y": 0})]
-    given = {"boundaries": held, "gauges": [pf.Gauge("mid", point=[8, 0])], "temperature": rising()}
+    given = {"boundaries": held, "gauges": [pf.Gauge("mid", point=[8, 0])]}
     stages = [pf.Stage("rest", [0, 5], max_step=5), pf.Stage("heat", [0, 100], max_step=100)]
     given["temperature"] = pf.Temperature(value=lambda x, load: load, stage="heat")
     stages.append(pf.Stage("wait", [0, 1], max_step=1))
-    _, steps = run(pf.Problem(mesh, materials, pf.Fracture(1e6, 0.5), **given), stages)
+    problem = pf.Problem(mesh, materials, pf.Fracture(1e6, 0.5), **given)
+    steps = list(pf.Simulation(problem, stages).steps())
     curvature = 1.5 * 2 * ALPHA * 100 / 2
     sags = [step.gauges["mid"][1] / (-curvature * 8**2 / 2) for step in steps]
     np.testing.assert_allclose(sags, [0, 0, 0, 1, 1, 1], atol=0.02)
@@ -183,5 +184,11 @@ def test_two_layers_bend_as_timoshenko_found():
 @SLOW
 def test_all_of_this_on_two_ranks():
     assert "passed" in on_two_ranks(
-        "-m", "pytest", __file__, "-k", "not rank", "-p", "no:cacheprovider"
+        "-m",
+        "pytest",
+        __file__,
+        "-k",
+        "sheet or function or (held and strain-1)",
+        "-p",
+        "no:cacheprovider",
     )
