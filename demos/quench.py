@@ -20,7 +20,9 @@ def quench(out: Path) -> Found:
     figure, figures = Figure(figsize=(10, 8.4), layout="constrained"), {}
     for ax, (drop, seed) in zip(figure.subplots(len(RUNS)), RUNS, strict=True):
         simulation = pf.load_case(CASES / "quench.toml", set={"drop": drop, "mesh.seed": seed})
-        list(pf.record(simulation, out / f"{drop}_{seed}", overwrite=True, fields_every=10))
+        *_, last = pf.record(simulation, out / f"{drop}_{seed}", overwrite=True, fields_every=10)
+        gained = last.elastic_energy + last.surface_energy
+        figures[f"balance {drop} {seed}"] = gained / last.external_work - 1
         heights = [crack.points[:, 1] for crack in simulation.cracks()]
         depths = np.array([FACE - y.min() for y in heights if y.max() > FACE - 0.2])
         for name, least in DEPTHS.items():

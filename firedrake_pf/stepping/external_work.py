@@ -20,16 +20,28 @@ class ExternalWork:
             body.supports.forces.follow_surface()
             self._u.dat.data_wo[:] = body.state.u.dat.data_ro
             self._forces.dat.data_wo[:] = body.external_forces()
-        # The prestrain and the stress that works on it.
-        self._prestrained = []
+        # The prestrain and the stress that works on it: at the start, and at the last `pause`.
+        self._prestrained, self._passed = [], 0.0
         if body.energy.prestrain:
-            self._prestrained = [body.state.prestrain.copy(deepcopy=True) for _ in range(2)]
+            self._prestrained = [body.state.prestrain.copy(deepcopy=True) for _ in range(4)]
             if past.started:
                 self._prestrained[1].dat.data_wo[:] = body.energy.prestrain_stress.array()
 
     def carry(self, transfer: Transfer) -> None:
         self._u, self._forces = transfer(self._u), transfer(self._forces, at_old_nodes=True)
         self._prestrained = list(map(transfer, self._prestrained))
+
+    def restart(self) -> None:
+        """Begin an attempt."""
+        self._passed = 0.0
+        for first, last in zip(self._prestrained[:2], self._prestrained[2:], strict=True):
+            last.dat.data_wo[:] = first.dat.data_ro
+
+    def pause(self) -> None:
+        """Let the rule for the prestrain's work pass through the present state."""
+        self._passed, (strains, stresses) = self._of_prestrain(), self._prestrained[2:]
+        strains.dat.data_wo[:] = self._body.state.prestrain.dat.data_ro
+        stresses.dat.data_wo[:] = self._body.energy.prestrain_stress.array()
 
     def work(self) -> float:
         """From the start of the run to the body's present state."""
@@ -41,7 +53,7 @@ class ExternalWork:
     def _of_prestrain(self) -> float:
         if not self._prestrained:
             return 0.0
-        state, (strains, stresses) = self._body.state, (f.dat.data_ro for f in self._prestrained)
-        means = (stresses + self._body.energy.prestrain_stress.array()) / 2
-        densities = (means * (state.prestrain.dat.data_ro - strains)).sum((1, 2))
-        return global_sum(state.comm, densities * state.cells.contents)
+        state, (strains, stresses) = self._body.state, self._prestrained[2:]
+        means = (stresses.dat.data_ro + self._body.energy.prestrain_stress.array()) / 2
+        densities = (means * (state.prestrain.dat.data_ro - strains.dat.data_ro)).sum((1, 2))
+        return self._passed + global_sum(state.comm, densities * state.cells.contents)

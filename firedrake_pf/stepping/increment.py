@@ -29,6 +29,9 @@ Listener = Callable[[float, int], None]
 _NOTABLE_DISSIPATION = 0.003
 # This share of the elastic energy is added to the scale of friction's work, which starts at zero.
 _OF_ELASTIC = 0.02
+# A quench strains the surface at once, however short its first step. Where that step is too long
+# even so, it is solved in this many parts, or most of the heat's work would be missed.
+_PARTS_OF_SHOCK = 8
 
 
 class Outcome(Enum):
@@ -64,6 +67,8 @@ class Increment:
         self._work = ExternalWork(body, past)
         # When the step starts, if heat flows. None does in a stage's first step.
         self._time = past.load if past.started and not past.opening else np.inf
+        flows = body.heating and body.heating.pace and body.energy.prestrain
+        self._is_shock = bool(flows) and self._time == body.schedule.loading.path[0]
 
     @property
     def load(self) -> float:
@@ -84,15 +89,21 @@ class Increment:
         """
         self._load, self._fade = goal, remaining * self._past.fade
         self._aim = self._steering.aim(goal, self._past) if self._steering else None
+        body, parts = self.body, _PARTS_OF_SHOCK if self._is_shock and not too_long else 1
         try:
-            self.body.state.load(self.start)
-            self._heat(share)
-            body = self.body
-            body.solver.displacement.reset(self._past.largest_force)
-            held = body.supports.apply(self.load, share, self._fade)
-            body.solver.predict(held, partial(body.prestrain, share))
-            while (outcome := self._minimise(too_long)) is None:
-                self._refine(share)
+            body.state.load(self.start)
+            self._work.restart()
+            self._resolve_heat(share)
+            for part in range(1, parts + 1):
+                if parts > 1:
+                    self._warm(body.state.save(), share, part / parts)
+                body.solver.displacement.reset(self._past.largest_force)
+                held = body.supports.apply(self.load, share, self._fade)
+                body.solver.predict(held, partial(body.prestrain, share))
+                while (outcome := self._minimise(too_long)) is None:
+                    self._refine(share, part / parts)
+                if part < parts:
+                    self._work.pause()
         except ConvergenceError as error:
             self.failure = str(error)
             return Outcome.FAILED
@@ -189,7 +200,7 @@ class Increment:
         edges = (platen.edge_of_contact() for platen in body.energy.platens)
         return np.vstack([spots, *(self._refiner.coarse_among(body.state, each) for each in edges)])
 
-    def _heat(self, share: float) -> None:
+    def _resolve_heat(self, share: float) -> None:
         """Take the temperature from the start to the load, on a mesh that resolves it."""
         while heating := self.body.heating:
             heating.advance(self._time, self.load, share)
@@ -199,17 +210,22 @@ class Increment:
             self._move_to(*finer)
             self.body.state.load(self.start)
 
-    def _refine(self, share: float) -> None:
+    def _warm(self, iterate: Values, share: float, part: float) -> None:
+        """Load an iterate, with a part of the step's change in temperature."""
+        state, before = self.body.state, self.start.get("warming")
+        if self.body.heating and before is not None:
+            state.load(self.start)
+            self.body.heating.advance(self._time, self.load, share)
+            iterate["warming"] = part * state.warming.dat.data_ro + (1 - part) * before
+        state.load(iterate)
+
+    def _refine(self, share: float, part: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
         body, spots = self.body, self._coarse_spots()
         iterate = self._move_to(
             *self._refiner.around_points(body.state, spots, self.start, self._past.started)
         )
-        if body.heating:
-            body.state.load(self.start)
-            body.heating.advance(self._time, self.load, share)
-            iterate["warming"] = body.state.warming.dat.data_ro.copy()
-        body.state.load(iterate)
+        self._warm(iterate, share, part)
         body.prestrain(share)
         body.solver.displacement.reset(self._past.largest_force)
         body.solver.displacement.hold(body.supports.apply(self.load, share, self._fade))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import firedrake as fd
 import numpy as np
 import pytest
+from case_helpers import ROOT
 from misses import assert_targets
 from scipy.special import erf, erfc, erfcx, j0, j1, jn_zeros
 from specimens import on_two_ranks, run
@@ -131,6 +132,14 @@ def test_heat_flows_only_in_its_own_stages_and_a_run_resumes(tmp_path):
     other = replace(problem, temperature=pf.Temperature(301))
     with pytest.raises(pf.InputError, match="temperature was"):
         list(pf.record(pf.Simulation(other, stages), tmp_path, resume=True, quiet=True))
+
+
+@SLOW
+def test_the_work_of_a_shock_is_not_missed():
+    case = ROOT / "demos/cases/quench.toml"
+    *_, last = pf.load_case(case, set={"half_length": 2, "load.path.2": 2e-4}).steps()
+    assert last.surface_energy > last.elastic_energy
+    assert last.elastic_energy + last.surface_energy == pytest.approx(last.external_work, rel=0.02)
 
 
 def small(material=SOLID, temperature=HOT, loading=None, settings=None, **boundary):
