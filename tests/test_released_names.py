@@ -81,7 +81,7 @@ def accepts_calls_to(old, new):
         len(places[0]) <= len(places[1])
         and all(map(kept, *places))
         and all(any(kept(was, now) for now in new) for was in old)
-        and all("=" in now or now in old for now in new)
+        and all("=" in now or now.startswith("**") or now in old for now in new)
     )
 
 
@@ -98,6 +98,8 @@ def test_the_released_interface_is_whole():
     [
         ("a b=1 *c=2", True),
         ("a=0 b=1 e=3 *d=4 *c=2", True),
+        ("a b=1 *c=2 **more", True),
+        ("a b=1 **more", False),
         ("b=1 a *c=2", False),
         ("a b=2 *c=2", False),
         ("a b=1", False),

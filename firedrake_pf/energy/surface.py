@@ -21,7 +21,6 @@ class SurfaceEnergy(BulkTerm):
         self.debonding = debonding
         corrected = domain.clamps and domain.fracture.resolved().clamp_correction
         self.at_clamps = MissingFlanks(domain) if corrected else None
-        self._beyond = [each for each in (self.at_clamps, debonding) if each]
         self._value = Number(self.form)
 
     def density(self, part: Part) -> Expr:
@@ -34,6 +33,10 @@ class SurfaceEnergy(BulkTerm):
     def size(self) -> float:
         """The cracks' length or area."""
         return self._size.number() + sum(each.size() for each in self._beyond)
+
+    @property
+    def _beyond(self) -> list[MissingFlanks | Debonding]:
+        return [each for each in (self.at_clamps, self.debonding) if each]
 
     def commit(self) -> None:
         if self.debonding:

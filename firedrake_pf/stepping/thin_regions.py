@@ -45,8 +45,8 @@ def thin_weak_regions(domain: Domain, length: float) -> list[str]:
     return [
         f"the weak material {_described(cells, cell)} is about {thickness:.3g} thick, which is too "
         f"thin for length = {length:g}. A crack's damage spreads into its neighbours, so it will "
-        f"act with more than its own {key}. It needs a length of at most "
-        f"{rounded_down(thickness / _NEEDED):g}. Or give it as an interface."
+        f"act with more than its own {key}. Make it an interface. As a region it needs a length of "
+        f"at most {rounded_down(thickness / _NEEDED):g}."
     ]
 
 

@@ -67,7 +67,7 @@ def test_a_case_is_its_python_study(tmp_path):
 
 
 def test_every_part_of_a_problem_has_a_key():
-    keys = {*building.CASE_KEYS, "boundaries", "cracks", "gauges", "platens"}
+    keys = {*building.CASE_KEYS, "boundaries", "cracks", "gauges", "platens", "interfaces"}
     keys = keys.union(*building.KEYS.values())
     # A term is code, which a case file never runs.
     assert {field.name for field in dataclasses.fields(pf.Problem)} - keys == {"terms"}
