@@ -107,6 +107,7 @@ class Increment:
         except ConvergenceError as error:
             self.failure = str(error)
             return Outcome.FAILED
+        assert outcome is not None
         return outcome
 
     def growth(self) -> tuple[float, float, float, float]:

@@ -114,6 +114,7 @@ def test_an_open_crack_insulates_and_a_closed_one_conducts(gap):
 
 @SLOW
 def test_heat_flows_only_in_its_own_stages_and_a_run_resumes(tmp_path):
+    tmp_path = fd.COMM_WORLD.bcast(tmp_path)
     held = [*rollers(), pf.Boundary("bottom", temperature=200, stage="cool")]
     held.append(pf.Boundary("right", displacement={"x": 1e-3}, stage="pull"))
     held.append(pf.Boundary("bottom", name="oven", temperature=300, stage="warm"))
@@ -121,10 +122,10 @@ def test_heat_flows_only_in_its_own_stages_and_a_run_resumes(tmp_path):
     problem = pf.Problem(mesh, SOLID, TOUGH, boundaries=held, temperature=HOT)
     ends = {"wait": 5, "cool": 0.3, "pull": 5, "warm": 0.1}
     stages = [pf.Stage(name, [0, end], max_step=end / 2) for name, end in ends.items()]
-    for last in (6, 99):
+    for _ in range(2):
         simulation = pf.Simulation(problem, stages)
         for step in pf.record(simulation, tmp_path, resume=True, quiet=True, checkpoint_seconds=0):
-            if step.step == last:
+            if step.step == 6:
                 break
     x = positions(simulation)
     expected = half_space(x, 0.4) - half_space(x, 0.1) + 300
