@@ -21,7 +21,9 @@ def test_a_harder_quench_gives_more_cracks_of_which_every_other_stops(tmp_path):
     for run in ("140 0", "280 0", "280 1"):
         assert 0.4 < found[f"long {run}"] / found[f"all {run}"] < 0.7
     seeds = {name: found[f"{name} 280 1"] / found[f"{name} 280 0"] - 1 for name in quench.DEPTHS}
-    assert_targets(seeds, dict.fromkeys(seeds, 0.15))
+    balance = {"balance": max(value for name, value in found.items() if "balance" in name)}
+    targets = dict.fromkeys(seeds, 0.15) | {"balance": 0.03}
+    assert_targets(seeds | balance, targets, missed={"balance": 0.06})
 
 
 def corners_at_junctions(points, damage):
