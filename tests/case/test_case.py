@@ -3,6 +3,7 @@
 import dataclasses
 import unicodedata
 
+import fixtures
 import numpy as np
 import pytest
 from case_helpers import PATH, PLATE, ROOT, main, write_case
@@ -258,9 +259,10 @@ def test_damaged_text_is_parsed_or_explained(place, length, insert):
         assert "\n" not in str(error)
 
 
-# Those of the gallery have tests of their own.
+# Those of the gallery and of the other studies have tests of their own. Some never break.
+CHECKED = {*STUDIES, *fixtures.STUDIES, "borehole", "concrete_beam", "quench", "size_effect"}
 EXAMPLES = [
-    path for path in sorted((ROOT / "demos/cases").glob("*.toml")) if path.stem not in STUDIES
+    path for path in sorted((ROOT / "demos/cases").glob("*.toml")) if path.stem not in CHECKED
 ]
 
 
