@@ -38,8 +38,9 @@ class Prestrain:
     def update(self, share: float) -> None:
         """Follow the state's temperature. `share` of the initial stress acts."""
         strains, eye = share * self._initial.strains, np.eye(self._domain.dim)
+        everywhere = self._thermal_strains()
         for part in self._heated:
-            rows, thermal = part.cells.rows, self._thermal_strains()[part.cells.rows, None, None]
+            rows, thermal = part.cells.rows, everywhere[part.cells.rows, None, None]
             free = expansion_of(part.region.material, self._domain.dim).free
             if self._small:
                 strains[rows] -= thermal * free

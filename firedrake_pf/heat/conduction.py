@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from firedrake_pf.assembly.forms import Assembler, eliminate
 from firedrake_pf.core.errors import ConvergenceError
-from firedrake_pf.core.parallel import global_max, global_min
+from firedrake_pf.core.parallel import global_any, global_max, global_min
 from firedrake_pf.core.tensors import dyad
 from firedrake_pf.energy.domain import Domain
 from firedrake_pf.fields.state import TORN
@@ -99,7 +99,7 @@ class Conduction:
             kinds, m = kinds + sharp, np.where(sharp[:, None], layer.m.dat.data_ro, m)
         broken = (kinds > 0) | ~cells.touching(state.s_low.dat.data_ro < 1)
         tensors = np.tile(eye, (len(kinds), 1, 1))
-        if global_max(state.comm, broken):
+        if global_any(state.comm, broken):
             parted = broken & (self._open.array() > 0.5)
             whole = ((kinds > 0) & (kinds != TORN))[parted, None, None]
             tensors[parted] = whole * (eye - dyad(m[parted]))
