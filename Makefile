@@ -3,7 +3,7 @@ SHELL := bash
 NP ?= 1
 BIN ?= $(HOME)/.local/bin
 DEMOS := cavity kink wing frozen shear splits orientation penny soft locking laboratory \
-	strength friction rubber fixtures sheet softening tips size_effect quench drying structure
+	strength friction rubber fixtures sheet softening tips size_effect quench drying structure impact
 
 export PYTHON
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))

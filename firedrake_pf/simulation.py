@@ -19,8 +19,10 @@ from firedrake_pf.problem.schedule import Ending, Schedule
 from firedrake_pf.problem.settings import Settings
 from firedrake_pf.solvers.options import PREFIXES, silence_report_at_exit, unused_options
 from firedrake_pf.stepping.cautions import Cautions
+from firedrake_pf.stepping.clock import Clock
 from firedrake_pf.stepping.increment import Increment, Listener
 from firedrake_pf.stepping.loop import advance, begin
+from firedrake_pf.stepping.motion import TimeIncrement
 from firedrake_pf.stepping.records import Past, Snapshot, Step
 from firedrake_pf.stepping.refiner import Refiner
 from firedrake_pf.stepping.setting_up import initial_body
@@ -83,6 +85,8 @@ class Simulation:
                     options_checked = True
                     self._warn_of_unused_options()
                 self._cautions.review(body, increment.start, step.load, self._past.energy_scale)
+                if body.energy.inertia:
+                    self._cautions.review_balance(step, self._past, self.comm)
             yield step
 
     def _check_new_run(self) -> None:
@@ -93,8 +97,8 @@ class Simulation:
     def fields(self) -> dict[str, Any]:
         """New Firedrake functions of the last accepted step.
 
-        P1: displacement, d, damage, and any temperature. DG0: energy_density, open, stress (first
-        Piola–Kirchhoff), cauchy_stress, principal_stress, and in 2D stress_zz.
+        P1: displacement, d, damage, and any temperature or velocity. DG0: energy_density, open,
+        stress (first Piola–Kirchhoff), cauchy_stress, principal_stress, and in 2D stress_zz.
         """
         with self._engine():
             return self._body.fields()
@@ -110,9 +114,9 @@ class Simulation:
             return self._body.survey.process_zones()
 
     def tips(self) -> list[Tip]:
-        """Likewise, the tips of the sharp cracks, with their G and K."""
+        """Likewise, the tips of the sharp cracks, with their G, K and speed."""
         with self._engine():
-            return self._body.survey.tips()
+            return self._body.survey.tips(self._past.trail)
 
     def boundary_nodes(self) -> dict[str, NDArray]:
         """The positions of this rank's nodes on each boundary."""
@@ -158,6 +162,8 @@ class Simulation:
     def _stepper_for(self, loading: Loading) -> Stepper:
         body = self._body
         sudden = bool(body.strength or body.energy.debonding)
+        if loading.dynamic:
+            return Clock(loading, sudden, body.shortest_time())
         return Stepper(loading, sudden, body.heating.pace if body.heating else None)
 
     def _steer(self) -> Steering | None:
@@ -187,7 +193,8 @@ class Simulation:
         return engine_for(self.settings.fast, self.comm)
 
     def _take_step(self, on_iteration: Listener | None) -> tuple[Step, Increment]:
-        increment = Increment(self._body, self._refiner, self._steering, self._past, on_iteration)
+        kind = TimeIncrement if self.loading.dynamic else Increment
+        increment = kind(self._body, self._refiner, self._steering, self._past, on_iteration)
         stepper, stepping = self._stepper, self._stepper.save()
         try:
             if self._past.started and not self._past.opening:

@@ -50,7 +50,8 @@ _BODY_FORCES = ("body_force", "constant_body_force")
 _PRESSURES = ("pressure", "constant_pressure")
 _CRACK_PRESSURES = ("crack_pressure", "constant_crack_pressure")
 _TEMPERATURES = ("temperature", "initial", "value")
-_FORMULAS = (*BY_AXIS, *_PRESSURES, *_BODY_FORCES, *_CRACK_PRESSURES, *_TEMPERATURES)
+_OF_LOADS = (*_BODY_FORCES, "initial_velocity")
+_FORMULAS = (*BY_AXIS, *_PRESSURES, *_OF_LOADS, *_CRACK_PRESSURES, *_TEMPERATURES)
 # Both the mesher and the solver read these keys of [mesh].
 _SHARED = ("crack_size", "max_cells", "seed")
 
@@ -105,14 +106,14 @@ KEYS = {
     "stage": keys_of(
         Stage,
         path=VECTOR,
-        **dict.fromkeys(_BODY_FORCES, COMPONENTS),
+        **dict.fromkeys(_OF_LOADS, COMPONENTS),
         **dict.fromkeys(_CRACK_PRESSURES, VALUE),
     ),
     "weak_plane": keys_of(WeakPlane, normal=VECTOR),
     "interface": keys_of(Interface, between=TAGS, on=TAGS, points=VECTORS),
     "temperature": keys_of(Temperature, initial=VALUE, value=VALUE),
     "gauge": keys_of(Gauge, points=VECTORS, point=VECTOR),
-    "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_BODY_FORCES, COMPONENTS)),
+    "load": keys_of(Loading, path=VECTOR, **dict.fromkeys(_OF_LOADS, COMPONENTS)),
     "solver": keys_of(Settings, petsc_options=OPTIONS),
 }
 

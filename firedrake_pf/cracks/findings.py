@@ -28,6 +28,7 @@ class Tip:
 
     radius: that of the domain integral.
     flag: why there is no G, or else why there is no K. It is empty if both are known.
+    speed: in a dynamic stage, its mean over the last few ε.
     """
 
     point: NDArray
@@ -36,3 +37,4 @@ class Tip:
     KII: float = math.nan
     radius: float = math.nan
     flag: str = ""
+    speed: float = math.nan

@@ -4,7 +4,7 @@ For a virtual extension q of the crack, with H = ∇u and the body force b,
 
     J = ∫ (Hᵀ P − W I) : ∇q − b · H q − (∂W/∂e : ∇e) · q dx
 
-Here e is the prestrain, from heat or an initial stress.
+Here e is the prestrain, from heat or an initial stress. With inertia, b includes −ρ ü.
 """
 
 import math

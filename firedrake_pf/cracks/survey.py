@@ -1,7 +1,8 @@
 """Reads the cracks and their tips off a state. Every method is collective."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
@@ -26,6 +27,7 @@ from .polylines import ZONE_DAMAGE, sharp_lines, with_tips, zone_lines
 from .skeleton import Line
 from .surroundings import RINGS, USUAL_RADIUS, Surroundings
 from .tips import LineTip
+from .trail import Trail
 
 T = TypeVar("T")
 
@@ -33,6 +35,8 @@ T = TypeVar("T")
 _SOUND = 0.8
 # In 3D the cuts give the surface. It is unknown if over this share of broken cells is far from any.
 _UNCUT = 0.1
+# K is that of a tip at rest. Up to this share of the shear speed, its field differs by about 1%.
+_SLOW = 0.1
 
 
 class Survey:
@@ -66,15 +70,34 @@ class Survey:
     def process_zones(self) -> list[CrackShape]:
         return self._curves(self._zones())
 
-    def tips(self) -> list[Tip]:
-        length = self._fracture.length
+    def tip_points(self) -> NDArray:
+        if self._state.dim == 3:
+            return np.vstack([np.zeros((0, 3)), *(line.points for line, _ in self._fronts())])
+        return np.array([end.points[-1] for end in self._ends()]).reshape(-1, 2)
+
+    def trail(self, marks: Sequence[Any]) -> Trail:
+        assert self._energy.inertia
+        return Trail(marks, self._fracture.length, self._energy.inertia.shear_speed)
+
+    def tips(self, marks: Sequence[Any] = ()) -> list[Tip]:
+        """marks: those of the `Trail`, if there is inertia."""
+        tips = self._tips()
+        if not (self._energy.inertia and tips):
+            return tips
+        speeds = self.trail(marks).speeds(np.array([tip.point for tip in tips]))
+        slow = _SLOW * self._energy.inertia.shear_speed
+        return [_moving(tip, float(v), slow) for tip, v in zip(tips, speeds, strict=True)]
+
+    def _ends(self) -> list[Line]:
+        return [end for line in self._lines() for end in (line.reversed(), line) if end.free[1]]
+
+    def _tips(self) -> list[Tip]:
+        length, points = self._fracture.length, self.tip_points()
         usual = USUAL_RADIUS * length
         if self._state.dim == 3:
             fronts = self._fronts()
-            points = np.vstack([np.zeros((0, 3)), *(line.points for line, _ in fronts)])
             return self._near(points, usual, lambda near: Fronts(near, fronts).measured(usual))
-        ends = [end for line in self._lines() for end in (line.reversed(), line) if end.free[1]]
-        points = np.array([end.points[-1] for end in ends]).reshape(-1, 2)
+        ends = self._ends()
         zones = [_zone_reach(point, self._zones(), length) for point in points]
         radii = [max(usual, 1.1 * zone / RINGS[0][0]) for zone in zones]
 
@@ -235,7 +258,10 @@ class Survey:
             own["prestrain_stress"] = energy.prestrain_stress.array()
         if self._cells.radius is not None:
             own["hoop"] = np.asarray(self._measures.lateral_stress())
-        return own | {name: means.array() for name, means in self._inner_loads.items()}
+        own |= {name: means.array() for name, means in self._inner_loads.items()}
+        if inertia := energy.inertia:
+            own["body_force"] = own["body_force"] + inertia.body_force()
+        return own
 
     @cached_property
     def _Gc(self) -> NDArray:
@@ -277,6 +303,12 @@ class Survey:
         if global_any(self._state.comm, not same):
             self._kept[name] = [values.copy() for values in inputs], (found := find())
         return cast(T, found)
+
+
+def _moving(tip: Tip, speed: float, slow: float) -> Tip:
+    if speed > slow and math.isfinite(tip.G) and tip.flag in ("", "not linear"):
+        tip = replace(tip, KI=math.nan, KII=math.nan, flag="running")
+    return replace(tip, speed=speed)
 
 
 def _sheets(surface: Surface, faces: Faces) -> list[CrackShape]:

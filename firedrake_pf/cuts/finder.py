@@ -33,12 +33,9 @@ class CutFinder:
         self._thresholds = tuning.PAPERS_THRESHOLDS
         if energy.law.slides_in_cuts_only:
             self._thresholds = tuning.early_thresholds(cells.sizes / fracture.length)
-            is_cut = self.state.is_cut > 0
             # The energy of the tension along a crack, which a second crack would release.
             self._tension = energy.domain.critical_means(
-                lambda part: ufl.conditional(
-                    is_cut, part.broken.with_crack - part.broken.without_tension, 0
-                )
+                lambda part: part.broken.with_crack - part.broken.without_tension
             )
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
         # The cells whose cut the last update was not allowed to change, and their wanted m and k.
@@ -51,26 +48,31 @@ class CutFinder:
 
     def update(self) -> bool:
         """Cut, recut, tear and uncut cells. True if any changed."""
-        state, (cut, uncut, release) = self.state, self._thresholds
+        state, (cut, mended, release) = self.state, self._thresholds
         damage = state.cells.mean(state.s.dat.data_ro_with_halos)
         kinds = state.is_cut.dat.data_ro.copy()
         was_cut, torn = kinds > 0, kinds == TORN
-        healed = np.flatnonzero(was_cut & (damage < uncut))
+        healed = np.flatnonzero(was_cut & (damage < mended))
         opened = self.energy.driving_energy.array() > release * self._relative_slope
-        wanted = (damage >= np.where(was_cut, uncut, cut)) & opened
+        wanted = (damage >= np.where(was_cut, mended, cut)) & opened
         front, tearing = wanted & ~was_cut, np.zeros_like(torn)
         advances = self.energy.law.follows_opening and global_any(state.comm, front)
         if self.energy.law.slides_in_cuts_only:
             tearing = ~torn & (self._tension.array() > tuning.STRENGTH / self._relative_slope)
+            tearing &= was_cut | self._breaking_whole()
         if advances:
             self._choose_normals(front, was_cut)
 
         changed, m, k = self._new_cuts(np.flatnonzero(wanted))
-        tearing[changed] = False
+        if self.energy.inertia:
+            changed, m, k = self._releasing(changed, m, k)
+        tearing[changed] &= ~was_cut[changed]
         if not global_any(state.comm, len(changed) + tearing.sum() + len(healed)):
             return False
         self._changes[changed] += 1
         before = state.save_cuts()
+        uncut = np.flatnonzero(tearing & ~was_cut)
+        state.cut(uncut, state.cell_n.dat.data_ro[uncut], np.zeros((len(uncut), state.dim)))
         state.cut(changed, m, k)
         state.is_cut.dat.data[torn | tearing] = TORN
         state.uncut(healed)
@@ -95,14 +97,7 @@ class CutFinder:
         state, (held, m, k) = self.state, self._held
         if not global_any(state.comm, len(held)):
             return 0.0
-        before, stored = state.save_cuts(), self.energy.stored.array()[held]
-        state.cut(held, m, k, np.maximum(before["is_cut"][held], FOUND))
-        try:
-            self._adopt_cuts(before)
-            stored -= np.minimum(self.energy.stored.array()[held], stored)
-        except ConvergenceError:  # The material cannot take those cuts.
-            stored[:] = 0
-        state.load_cuts(before, held)
+        stored = self._released_by(held, m, k).clip(0)
         locked = stored > self._thresholds.release * self.energy.domain.critical_density
         return global_sum(state.comm, locked * stored * state.cells.contents[held])
 
@@ -122,6 +117,34 @@ class CutFinder:
         self._held = chosen[held], *candidates.vectors(above, held)
         changed &= allowed
         return chosen[changed], *candidates.vectors(above, changed)
+
+    def _breaking_whole(self) -> NDArray | bool:
+        """With inertia, flags the cells whose nodes all break. They become crack cells even if they
+        are not cut, and would at once store any tension along the crack."""
+        sound = self.state.s.dat.data_ro < self.fracture.threshold
+        return bool(self.energy.inertia) and ~self.state.cells.touching(sound)
+
+    def _releasing(self, cells: NDArray, m: NDArray, k: NDArray) -> tuple[NDArray, ...]:
+        """Those new cuts that do not raise their cell's energy. A node with a mass cannot jump to
+        the face that it is given to, and the energy of its tether would become a wave."""
+        if not global_any(self.state.comm, len(cells)):
+            return cells, m, k
+        releases = self._released_by(cells, m, k) >= 0
+        return cells[releases], m[releases], k[releases]
+
+    def _released_by(self, cells: NDArray, m: NDArray, k: NDArray) -> NDArray:
+        """The energy density that other cuts would release at once."""
+        state = self.state
+        before, stored = state.save_cuts(), self.energy.stored.array()[cells]
+        state.cut(cells, m, k, np.maximum(before["is_cut"][cells], FOUND))
+        try:
+            self._adopt_cuts(before)
+            taken = (state.cut_k.dat.data_ro[cells] == k).all(1)
+            return np.where(taken, stored - self.energy.stored.array()[cells], -np.inf)
+        except ConvergenceError:  # The material cannot take those cuts.
+            return np.full_like(stored, -np.inf)
+        finally:
+            state.load_cuts(before, cells)
 
     def _adopt_cuts(self, before: Values) -> None:
         """Restore the old cut of each cell that its new cut inverts, as large openings can."""

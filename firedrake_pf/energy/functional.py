@@ -8,6 +8,7 @@
   − the work of a pressure in the cracks                  CrackPressure
   + the contact of platens                                Touching
   + the user's own terms                                  UserTerm
+  + the mass, in a step in time                           Inertia
 """
 
 from collections.abc import Iterable, Sequence
@@ -30,6 +31,7 @@ from .basic_terms import BulkTerm, ElasticEnergy, MeshTerm
 from .debonding import Debonding
 from .domain import Domain, Part
 from .friction import Friction
+from .inertia import Inertia
 from .pressure import Swelling
 from .prestrain import Prestrain
 from .surface import SurfaceEnergy
@@ -52,6 +54,7 @@ class Energy:
         external: Sequence[MeshTerm],
         friction: bool,
         tools: Sequence[Tool] = (),
+        dynamic: bool = False,
     ) -> None:
         self.domain, self.state, self.law = domain, domain.state, domain.law
         self.prestrain = None if domain.state.prestrain is None else Prestrain(domain)
@@ -69,7 +72,9 @@ class Energy:
             self.platens = [Touching(tool, skin) for tool in tools]
             external = [*external, *self.platens, Drag(skin)]
         self.contacts: list[Friction | Touching] = [*filter(None, [self.friction]), *self.platens]
-        self._external = external
+        applied = _sum(term.form for term in external)
+        self.inertia = Inertia(domain) if dynamic else None
+        self._external = external = [*external, *filter(None, [self.inertia])]
         self.debonding = Debonding(domain, self.potential) if domain.layer else None
         self.cracks = surface = SurfaceEnergy(domain, self.debonding)
         self.terms = [*self._stored, surface, *external]
@@ -79,7 +84,7 @@ class Energy:
         self.total = self.elastic + self.surface + outside
         self.elastic_value, self.surface_value = Number(self.elastic), surface.value
         self._outside_value = Assembler(outside).number if external else lambda: 0.0
-        self.applied = NodalForces(-outside, self.state.u) if tools else self.loads
+        self.applied = NodalForces(-applied, self.state.u) if tools else self.loads
         self.bulk = _sum(term.form for term in self.terms if isinstance(term, BulkTerm))
         self.others = _sum(term.form for term in external if not isinstance(term, BulkTerm))
 

@@ -1,4 +1,4 @@
-"""What any material may have beside its energy: how it meets heat, and its initial stress."""
+"""What any material may have beside its energy: its density, heat and initial stress."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ class AmbientKeys(TypedDict, total=False):
     conductivity: float
     capacity: float
     initial_stress: Stress
+    density: float
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Ambient:
     """expansion: the strain for each degree.
     diffusivity, conductivity, capacity: the first alone, or any two. All are per undeformed size.
     initial_stress: numbers or functions of the position, by component. The others are zero.
+    density: the mass per undeformed volume. Only a dynamic stage uses it.
     """
 
     expansion: float = 0.0
@@ -33,9 +35,12 @@ class Ambient:
     conductivity: float | None = None
     capacity: float | None = None
     initial_stress: Stress | None = None
+    density: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "expansion", finite("expansion", self.expansion))
+        if self.density is not None:
+            object.__setattr__(self, "density", positive("density", self.density))
         given = [
             k for k in ("diffusivity", "conductivity", "capacity") if vars(self)[k] is not None
         ]

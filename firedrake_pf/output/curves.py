@@ -54,7 +54,7 @@ def force_curve(steps: Sequence[Row], control: str | None, moved: bool) -> tuple
     moved: whether the load moves a support. If it does not, the load is itself the force.
     """
     if moved and not control:
-        return None
+        return None if steps[0].reactions else ("load", "crack_size")
     first = steps[0]
     travels = [*by_axis("gauge", first.gauges)] or [*by_axis("displacement", first.displacements)]
     if control and control.casefold() != "crack_size":

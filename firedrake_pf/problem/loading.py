@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from firedrake_pf.core.checks import finite_array, positive
+from firedrake_pf.core.checks import finite_array, flag, positive
 from firedrake_pf.core.errors import InputError
 
 from .limits import MOST_STEPS, require_at_most
@@ -29,6 +29,9 @@ class Loading:
     control: a column of the history to follow: a gauge's, a boundary's displacement, "crack_size"
         or "crack_volume". The path and its steps are then that column's change since step 0, and
         the load is found.
+    dynamic: whether the body has inertia. The load is then the time, and the steps follow the
+        waves and the cracks.
+    initial_velocity: numbers or formulas in the position, by axis.
     """
 
     path: Sequence[float]
@@ -36,6 +39,8 @@ class Loading:
     max_step: float | None = None
     min_step: float | None = None
     control: str | None = None
+    dynamic: bool = False
+    initial_velocity: Components | None = None
 
     def __post_init__(self) -> None:
         path = tuple(finite_array("load path", self.path, 1).tolist())
@@ -50,6 +55,7 @@ class Loading:
         if self.max_step and self.min_step and self.min_step > self.max_step:
             raise InputError("load min_step is greater than max_step: lower it.")
         self._require_an_end()
+        self._check_motion()
         if self.control is None:
             return
         if not isinstance(self.control, str):
@@ -58,6 +64,20 @@ class Loading:
             raise InputError(f"load path is the change in {self.control}, so it must start at 0.")
         if self.control.casefold() == "crack_size" and list(path) != sorted(path):
             raise InputError("load path must not fall, as a crack_size cannot. Control a gauge.")
+
+    def _check_motion(self) -> None:
+        object.__setattr__(self, "dynamic", flag("dynamic", self.dynamic))
+        velocity = components("initial_velocity", self.initial_velocity) or None
+        object.__setattr__(self, "initial_velocity", velocity)
+        if velocity and not self.dynamic:
+            raise InputError("initial_velocity needs dynamic = true: add that, or remove it.")
+        if self.dynamic and self.control is not None:
+            raise InputError(
+                "dynamic cannot be combined with a control, as the load is then the time. "
+                "Remove one, or give each its own stage."
+            )
+        if self.dynamic and (self.path[0] or (np.diff(self.path) <= 0).any()):
+            raise InputError("load path must rise from 0, as a dynamic load is the time.")
 
     def _require_an_end(self) -> None:
         """Even the longest steps that are allowed must reach the end of the path."""

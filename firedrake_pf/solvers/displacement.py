@@ -258,8 +258,10 @@ class DisplacementSolver:
         force = max(
             self.reaction_norm, self.energy.applied.norm(), self._largest_force / _FORCE_MEMORY
         )
-        if self.energy.prestrain:  # It can stress a body on which no force acts.
-            force = max(force, self._force_of_energy * math.sqrt(abs(self.energy.elastic_value())))
+        if self.energy.prestrain or self.energy.inertia:  # They stress a body with no force on it.
+            kinetic = self.energy.inertia.kinetic_energy() if self.energy.inertia else 0.0
+            held = abs(self.energy.elastic_value()) + kinetic
+            force = max(force, self._force_of_energy * math.sqrt(held))
         allowed = inner_tolerance(self.settings.tolerance) * force
         self._tolerance = scale * max(allowed, self._force_noise)
         if self._goal is None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,10 +28,15 @@ from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.fracture import Fracture
 from firedrake_pf.problem.platens import by_label
 from firedrake_pf.problem.schedule import Schedule
-from firedrake_pf.problem.settings import Settings
+from firedrake_pf.problem.settings import Settings, default_crack_size
 from firedrake_pf.solvers.alternation import Alternation
 from firedrake_pf.supports.conditions import Supports
 from firedrake_pf.supports.loads import StageLoads
+
+# In the shortest time step a shear wave crosses this many of a crack's cells, and a crack one.
+_CELLS_CROSSED = 2
+# It takes at least this many such steps to cross the body.
+_LEAST_STEPS = 100
 
 
 class Body:
@@ -48,7 +54,7 @@ class Body:
         interfaces: Sequence[Placed] = (),
     ) -> None:
         self._interfaces = interfaces
-        self._problem, self._settings, self.schedule = problem, settings, schedule or Schedule()
+        self._problem, self.settings, self.schedule = problem, settings, schedule or Schedule()
         self._solver: Alternation | None = None
         self._used_options: set[str] = set()
         self.heating: Heating | None = None
@@ -94,10 +100,12 @@ class Body:
             self._interfaces,
         )
         external = _external_terms(problem, domain, supports)
-        energy = Energy(domain, external, problem.has_friction, supports.tools)
-        supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
+        dynamic = schedule.loading.dynamic
+        energy = Energy(domain, external, problem.has_friction, supports.tools, dynamic)
+        if not dynamic:
+            supports.constraints.refuse_rigid_motion(energy.restoring_forces, domain.modulus)
         strength = Strength(energy, fracture.length) if energy.law.resistance else None
-        heating = Heating(temperature, domain, supports, self._settings) if temperature else None
+        heating = Heating(temperature, domain, supports, self.settings) if temperature else None
         instruments = Instruments(state, problem.gauges, supports.places)
         reactions = Reactions(energy, supports)
         self._used_options, self._solver, self.schedule = self.used_options(), None, schedule
@@ -109,7 +117,7 @@ class Body:
     def solver(self) -> Alternation:
         if self._solver is None:
             self._solver = Alternation(
-                self.energy, self.supports, self.strength, self.fracture, self._settings
+                self.energy, self.supports, self.strength, self.fracture, self.settings
             )
         return self._solver
 
@@ -124,7 +132,22 @@ class Body:
             self.energy.prestrain.update(1.0 if self.schedule.now else share)
 
     def fields(self) -> dict[str, Any]:
-        return self.measures.fields() | (self.heating.fields() if self.heating else {})
+        fields = self.measures.fields() | (self.heating.fields() if self.heating else {})
+        if any(stage.dynamic for stage in self.schedule.stages):
+            fields["velocity"] = fd.Function(self.state.u.function_space(), name="velocity")
+            if self.energy.inertia:
+                fields["velocity"].dat.data_wo[:] = self.energy.inertia.velocity.dat.data_ro
+        return fields
+
+    def shortest_time(self) -> float:
+        """The shortest step that is of use: a shear wave's way across the finest cells. A step's
+        error grows as its fourth power, so a tighter tolerance shortens it by the fourth root."""
+        assert self.energy.inertia
+        size = self.settings.crack_size or default_crack_size(self.fracture.length)
+        extent = np.ptp(self.state.cells.bounds(), axis=0).max()
+        way = float(min(_CELLS_CROSSED * size, extent / _LEAST_STEPS))
+        tighter = min(self.settings.tolerance / Settings.tolerance, 1) ** 0.25
+        return tighter * way / self.energy.inertia.shear_speed
 
     def external_forces(self) -> NDArray:
         """The nodal forces of the loads and the supports together."""
@@ -154,6 +177,8 @@ class Body:
 
     def has_broken_loose(self) -> bool:
         """Only η holds a body that has broken under applied forces: that is no equilibrium."""
+        if self.energy.inertia:
+            return False
         pushed = self.energy.loads or any(platen.floating for platen in self.energy.platens)
         return bool(pushed) and self.measures.hangs_by_residual_stiffness(
             self.solver.displacement.forces.array(), self.supports.constraints.where

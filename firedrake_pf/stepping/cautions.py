@@ -7,12 +7,17 @@ from firedrake_pf.fields.state import Values
 from firedrake_pf.problem.settings import Settings
 
 from .body import Body
+from .records import Past, Row
 from .ties import tie_in_jump, tie_options
 
 # After a slip of this many ε, a crack's width, its faces touch other material than they broke from.
 _FAR_SLID = 2
 # An unresolved choice is reported again once this many times as much energy is at stake.
 _REPEAT = 10
+# A dynamic stage may lose or gain this share of its energy without a warning.
+_IMBALANCE = 0.05
+# Before this many steps, the first front of a wave has too much of the energy to judge by.
+_EARLY = 50
 
 
 class Cautions:
@@ -23,8 +28,24 @@ class Cautions:
             settings.tolerance,
             tie_options(comm, settings.petsc_options),
         )
-        self._slid = self._crushed = self._tied = self._hooped = False
+        self._slid = self._crushed = self._tied = self._hooped = self._unbalanced = False
+        self._moving = 0
         self._unresolved: dict[str, float] = {}
+
+    def review_balance(self, step: Row, past: Past, comm: Any) -> None:
+        """past: that after a step of a dynamic stage."""
+        self._moving = 0 if not step.load else self._moving + 1
+        scale = max(past.motion, past.preload, step.elastic_energy + step.kinetic_energy)
+        lost = step.lost - past.lost
+        if self._unbalanced or self._moving < _EARLY or abs(lost) <= _IMBALANCE * scale:
+            return
+        self._unbalanced = True
+        warn(
+            comm,
+            f"by time {step.load:g} the motion has {'lost' if lost > 0 else 'gained'} over "
+            f"{_IMBALANCE:.0%} of its energy. Waves that are too short for the mesh or the steps "
+            "are damped. If they matter, use smaller cells and a smaller min_step and tolerance.",
+        )
 
     def review(self, body: Body, before: Values, load: float, energy_scale: float) -> None:
         """before: the state at the start of the step, on the body's present mesh."""
@@ -63,7 +84,9 @@ class Cautions:
                     f"too high by about {100 * energy / energy_scale:.2g}% of the largest elastic "
                     "energy so far. If that matters, check the result on a second mesh.",
                 )
-        if not self._tied and (tie := tie_in_jump(body, before, self.options)):
+        if not (self._tied or body.energy.inertia) and (
+            tie := tie_in_jump(body, before, self.options)
+        ):
             self._tied = True
             ran, lost = (", ".join(f"{x:.3g}" for x in place) for place in (tie.ran, tie.lost))
             warn(

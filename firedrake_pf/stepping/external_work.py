@@ -1,6 +1,6 @@
 """The work that loads, supports and heat do on the body."""
 
-import firedrake as fd
+from typing import Any, NamedTuple
 
 from firedrake_pf.core.parallel import global_sum
 from firedrake_pf.meshing.refine.transfer import Transfer
@@ -9,51 +9,65 @@ from .body import Body
 from .records import Past
 
 
+class _Point(NamedTuple):
+    """Functions: the displacement and any prestrain, and what works on each."""
+
+    u: Any
+    forces: Any
+    prestrain: Any = None
+    stress: Any = None
+
+    def carried(self, transfer: Transfer) -> "_Point":
+        heat = (transfer(each) for each in (self.prestrain, self.stress) if each is not None)
+        return _Point(transfer(self.u), transfer(self.forces, at_old_nodes=True), *heat)
+
+
 class ExternalWork:
     """Adds one step by the trapezoidal rule. Step 0 counts as a linear one from rest."""
 
     def __init__(self, body: Body, past: Past) -> None:
         self._body, self._before = body, past.work
-        self._u, self._forces = (fd.Function(body.state.u.function_space()) for _ in range(2))
         if past.started:
             body.supports.apply(past.load, float(not past.opening), past.fade)
             body.supports.forces.follow_surface()
-            self._u.dat.data_wo[:] = body.state.u.dat.data_ro
-            self._forces.dat.data_wo[:] = body.external_forces()
-        # The prestrain and the stress that works on it: at the start, and at the last `pause`.
-        self._prestrained, self._passed = [], 0.0
-        if body.energy.prestrain:
-            self._prestrained = [body.state.prestrain.copy(deepcopy=True) for _ in range(4)]
-            if past.started:
-                self._prestrained[1].dat.data_wo[:] = body.energy.prestrain_stress.array()
+        self._first = self._present(loaded=past.started)
+        self.restart()
 
     def carry(self, transfer: Transfer) -> None:
-        self._u, self._forces = transfer(self._u), transfer(self._forces, at_old_nodes=True)
-        self._prestrained = list(map(transfer, self._prestrained))
+        first, is_first = self._first.carried(transfer), self._last is self._first
+        self._first, self._last = first, first if is_first else self._last.carried(transfer)
 
     def restart(self) -> None:
         """Begin an attempt."""
-        self._passed = 0.0
-        for first, last in zip(self._prestrained[:2], self._prestrained[2:], strict=True):
-            last.dat.data_wo[:] = first.dat.data_ro
+        self._last: _Point = self._first
+        self._passed = self._before
 
     def pause(self) -> None:
-        """Let the rule for the prestrain's work pass through the present state."""
-        self._passed, (strains, stresses) = self._of_prestrain(), self._prestrained[2:]
-        strains.dat.data_wo[:] = self._body.state.prestrain.dat.data_ro
-        stresses.dat.data_wo[:] = self._body.energy.prestrain_stress.array()
+        """Let the rule pass through the present state."""
+        present = self._present()
+        self._passed, self._last = self._work_to(present), present
 
     def work(self) -> float:
         """From the start of the run to the body's present state."""
-        state = self._body.state
-        forces = (self._forces.dat.data_ro + self._body.external_forces()) / 2
-        travel = state.u.dat.data_ro - self._u.dat.data_ro
-        return self._before + global_sum(state.comm, forces * travel) + self._of_prestrain()
+        return self._work_to(self._present())
 
-    def _of_prestrain(self) -> float:
-        if not self._prestrained:
-            return 0.0
-        state, (strains, stresses) = self._body.state, self._prestrained[2:]
-        means = (stresses.dat.data_ro + self._body.energy.prestrain_stress.array()) / 2
-        densities = (means * (state.prestrain.dat.data_ro - strains.dat.data_ro)).sum((1, 2))
-        return self._passed + global_sum(state.comm, densities * state.cells.contents)
+    def _present(self, loaded: bool = True) -> _Point:
+        body, state = self._body, self._body.state
+        u, forces = state.u.copy(deepcopy=True), state.u.copy(deepcopy=True)
+        forces.dat.data_wo[:] = body.external_forces() if loaded else 0
+        if not body.energy.prestrain:
+            return _Point(u, forces)
+        prestrain, stress = (state.prestrain.copy(deepcopy=True) for _ in range(2))
+        stress.dat.data_wo[:] = body.energy.prestrain_stress.array() if loaded else 0
+        return _Point(u, forces, prestrain, stress)
+
+    def _work_to(self, end: _Point) -> float:
+        start, state = self._last, self._body.state
+        forces = (start.forces.dat.data_ro + end.forces.dat.data_ro) / 2
+        travel = end.u.dat.data_ro - start.u.dat.data_ro
+        work = self._passed + global_sum(state.comm, forces * travel)
+        if end.prestrain is None:
+            return work
+        means = (start.stress.dat.data_ro + end.stress.dat.data_ro) / 2
+        densities = (means * (end.prestrain.dat.data_ro - start.prestrain.dat.data_ro)).sum((1, 2))
+        return work + global_sum(state.comm, densities * state.cells.contents)

@@ -13,6 +13,14 @@ _AROUND, _BEHIND = 3.0, 1.1
 _FURTHER = 2
 # A path is predicted at most this many ε ahead, by dimension. A wrong guess wastes cells for good.
 _FURTHEST = {2: 10, 3: 2}
+# With inertia a crack that has reached coarse cells counts as having just run this many ε.
+_LAST_STRETCH = 8
+
+
+def before_last_stretch(state: State, spots: NDArray, length: float) -> NDArray:
+    """The damage, less that near some spots. A time step is too short to show where a tip heads."""
+    far = tree_of(spots).query(state.cells.owned_points)[0] > _LAST_STRETCH * length
+    return far * state.s.dat.data_ro
 
 
 def points_ahead(state: State, s_before: NDArray, length: float) -> NDArray:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -39,6 +39,23 @@ class Outcome(Enum):
     TOO_LONG = auto()
     BROKE_LOOSE = auto()
     FAILED = auto()
+
+
+class Growth(NamedTuple):
+    """What a step has changed. `Stepper.excess` judges it.
+
+    damage: its largest rise.
+    dissipated: the new surface energy over the elastic energy.
+    load: its change over the largest load.
+    unseen: the missed share of friction's work.
+    motion: with inertia, how far that is from being resolved. 1 is the most that is allowed.
+    """
+
+    damage: float
+    dissipated: float
+    load: float
+    unseen: float
+    motion: float = 0.0
 
 
 class Increment:
@@ -89,30 +106,14 @@ class Increment:
         """
         self._load, self._fade = goal, remaining * self._past.fade
         self._aim = self._steering.aim(goal, self._past) if self._steering else None
-        body, parts = self.body, _PARTS_OF_SHOCK if self._is_shock and not too_long else 1
         try:
-            body.state.load(self.start)
-            self._work.restart()
-            self._resolve_heat(share)
-            for part in range(1, parts + 1):
-                if parts > 1:
-                    self._warm(body.state.save(), share, part / parts)
-                body.solver.displacement.reset(self._past.largest_force)
-                held = body.supports.apply(self.load, share, self._fade)
-                body.solver.predict(held, partial(body.prestrain, share))
-                while (outcome := self._minimise(too_long)) is None:
-                    self._refine(share, part / parts)
-                if part < parts:
-                    self._work.pause()
+            self._restart(share)
+            return self._solve(share, too_long)
         except ConvergenceError as error:
             self.failure = str(error)
             return Outcome.FAILED
-        assert outcome is not None
-        return outcome
 
-    def growth(self) -> tuple[float, float, float, float]:
-        """Return the step's largest rise in damage, its new surface energy over the elastic energy,
-        its change in load over the largest load, and the missed share of friction's work."""
+    def growth(self) -> Growth:
         state, energy = self.body.state, self.body.energy
         damage = global_max(state.comm, state.s.dat.data_ro - self.start["s"])
         # Such damage may start with no sign in any force, so its onset counts as a break.
@@ -132,7 +133,7 @@ class Increment:
         scale = self._past.friction_work + work.in_energy + _OF_ELASTIC * self._past.energy_scale
         unseen = work.unseen / scale if scale > 0 else 0.0
         dissipated = surface / elastic if elastic > 0 else 0.0
-        return damage, dissipated, change and change / largest, unseen
+        return Growth(damage, dissipated, change and change / largest, unseen)
 
     def keep(self) -> None:
         """Start later attempts from the present state."""
@@ -159,6 +160,7 @@ class Increment:
             friction_work=self._past.friction_work + friction.done,
             displacements=body.displacements(),
             stage=body.schedule.now + 1,
+            kinetic_energy=body.energy.inertia.kinetic_energy() if body.energy.inertia else 0.0,
             gauges=body.instruments.gauges(),
             terms={name: x for term in body.energy.terms for name, x in term.columns().items()},
         )
@@ -172,6 +174,26 @@ class Increment:
         if self.body.state.mesh is not self._accepted_mesh:
             self.body.move_to(self._accepted_mesh)
         self.body.state.load(self._accepted)
+
+    def _restart(self, share: float) -> None:
+        self.body.state.load(self.start)
+        self._work.restart()
+        self._resolve_heat(share)
+
+    def _solve(self, share: float, too_long: Callable[[], bool] | None) -> Outcome:
+        body, parts = self.body, _PARTS_OF_SHOCK if self._is_shock and not too_long else 1
+        for part in range(1, parts + 1):
+            if parts > 1:
+                self._warm(body.state.save(), share, part / parts)
+            body.solver.displacement.reset(self._past.largest_force)
+            held = body.supports.apply(self.load, share, self._fade)
+            body.solver.predict(held, partial(body.prestrain, share))
+            while (outcome := self._minimise(too_long)) is None:
+                self._refine(share, part / parts)
+            if part < parts:
+                self._work.pause()
+        assert outcome is not None
+        return outcome
 
     def _minimise(self, too_long: Callable[[], bool] | None) -> Outcome | None:
         """Minimise on the present mesh. Return None if that mesh turns out too coarse."""
@@ -222,14 +244,15 @@ class Increment:
 
     def _refine(self, share: float, part: float) -> None:
         """Carry the start and the present iterate to a finer mesh, ready to go on there."""
-        body, spots = self.body, self._coarse_spots()
-        iterate = self._move_to(
-            *self._refiner.around_points(body.state, spots, self.start, self._past.started)
-        )
+        body, iterate = self.body, self._move_to(*self._finer_mesh())
         self._warm(iterate, share, part)
         body.prestrain(share)
         body.solver.displacement.reset(self._past.largest_force)
         body.solver.displacement.hold(body.supports.apply(self.load, share, self._fade))
+
+    def _finer_mesh(self) -> tuple[Any, Transfer]:
+        spots, state = self._coarse_spots(), self.body.state
+        return self._refiner.around_points(state, spots, self.start, self._past.started)
 
     def _move_to(self, mesh: Any, transfer: Transfer) -> Values:
         """Carry the start to a finer mesh. Return the present iterate there."""

@@ -20,7 +20,7 @@ def advance(increment: Increment, stepper: Stepper) -> bool:
         match increment.attempt(stepper.target, 1.0, stepper.remaining, judge):
             case Outcome.CONVERGED:
                 growth = increment.growth()
-                return stepper.accept(stepper.excess(*growth), dissipated=growth[1])
+                return stepper.accept(stepper.excess(*growth), dissipated=growth.dissipated)
             case Outcome.TOO_LONG:
                 stepper.shrink(failed=False)
             case Outcome.FAILED:

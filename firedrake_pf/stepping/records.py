@@ -1,7 +1,7 @@
 """The records of accepted steps: rows of the history, running totals and snapshots."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -42,7 +42,14 @@ class Row:
     stage: int = 1
     crack_length: float = math.nan
     process_zone_length: float = math.nan
+    kinetic_energy: float = 0.0
     terms: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def lost(self) -> float:
+        """The work that none of the energies accounts for."""
+        held = self.elastic_energy + self.kinetic_energy + self.surface_energy
+        return self.external_work - held - self.friction_work
 
     def columns(self) -> dict[str, Any]:
         """The numbers, under the names and in the order of the history's columns."""
@@ -76,11 +83,14 @@ class Step(Row):
 class Past:
     """What the next step is judged against. Checkpoints store it under these names.
 
-    step, load, surface, work, friction_work: their values at the last accepted step.
+    step, load, elastic, kinetic, surface, work, friction_work: those of the last accepted step.
     origin, gains: the controlled column at the start of the stage, and how it answers a load of
         either sign. The first stage's gains are found anew.
     fade: the share that is left of what the stage lets go.
     opening: whether the stage has yet to take its first step.
+    preload, lost: the elastic energy and `Row.lost` at the start of a dynamic stage.
+    motion: the largest `motion_at` since then.
+    trail: the marks of the tips' `Trail`.
     """
 
     step: int = -1
@@ -95,6 +105,12 @@ class Past:
     gains: list[float] | None = None
     fade: float = 0.0
     opening: bool = False
+    elastic: float = 0.0
+    kinetic: float = 0.0
+    preload: float = 0.0
+    lost: float = 0.0
+    motion: float = 0.0
+    trail: Sequence[Any] = ()
 
     @classmethod
     def among(cls, scalars: Mapping[str, Any]) -> "Past":
@@ -111,6 +127,10 @@ class Past:
     def energy_scale(self) -> float:
         return max(self.largest_elastic, _LEAST_ELASTIC * self.surface)
 
+    def motion_at(self, kinetic: float, elastic: float) -> float:
+        """About the energy of the waves alone, so that a large preload does not hide them."""
+        return kinetic + (math.sqrt(elastic) - math.sqrt(self.preload)) ** 2
+
     def after(self, step: Step, force: float, fade: float) -> "Past":
         return replace(
             self,
@@ -118,6 +138,8 @@ class Past:
             fade=fade,
             opening=False,
             load=step.load,
+            elastic=max(step.elastic_energy, 0.0),
+            kinetic=step.kinetic_energy,
             surface=step.surface_energy,
             work=step.external_work,
             friction_work=step.friction_work,

@@ -26,7 +26,7 @@ from firedrake_pf.problem.patches import Patch, Patches
 from firedrake_pf.problem.settings import Settings, default_crack_size
 
 from .fronts import front_points, notch_points
-from .heading import points_ahead
+from .heading import before_last_stretch, points_ahead
 from .sizing import Distance, Sizing, distance_from, graded
 
 # Meshers miss the size that they are asked for, so only cells this much larger count as coarse.
@@ -159,7 +159,12 @@ class Refiner:
         reach, tips = _AROUND_AT_START, points[:0]
         if started:
             reach = _AHEAD[state.dim]
-            tips = points = np.vstack([points, points_ahead(state, start["s"], self.length)])
+            before = (
+                before_last_stretch(state, points, self.length)
+                if "velocity" in start
+                else start["s"]
+            )
+            tips = points = np.vstack([points, points_ahead(state, before, self.length)])
         sizing = self._sizing(distance_from(points), reach, tips, reach)
         try:
             mesh, transfer = self._refine(state.mesh, sizing, _cracked(state, start))

@@ -22,6 +22,7 @@ from firedrake_pf.supports.connectivity import require_held_pieces
 
 from .body import Body
 from .first_touch import first_points, require_outside
+from .launch import check_launch
 from .refiner import Refiner
 from .seeding import seed_cracks
 from .steering import control_column
@@ -94,8 +95,11 @@ def _touching(problem: Problem, mesh: Any, schedule: Schedule) -> list[NDArray]:
 
 def _check(body: Body) -> None:
     loading, supports = body.schedule.loading, body.supports
-    # A platen may hold any piece.
-    require_held_pieces(body.state.cells, supports.constraints.where | bool(supports.tools))
+    # A platen may hold any piece, and so does its inertia.
+    held = supports.constraints.where | bool(supports.tools or loading.dynamic)
+    require_held_pieces(body.state.cells, held)
+    if loading.dynamic:
+        check_launch(body)
     if loading.control:
         control_column(loading.control, body)
     else:

@@ -27,6 +27,8 @@ def enter_next_stage(body: Body, past: Past) -> Past:
     new, state = body.supports, body.state
     state.load(values)
     new.loads.origin(schedule.now + 1).dat.data_wo[:] = values["u"]
+    if body.energy.inertia:
+        body.energy.inertia.anchor.dat.data_wo[:] = values["u"]
     before = {platen.tool.label for platen in platens}
     for platen in body.energy.platens:
         platen.skin.rest.dat.data_wo[:] = values["u"]

@@ -89,7 +89,12 @@ class Stepper:
         return self._length <= self._smallest * (1 + 1e-6)
 
     def excess(
-        self, damage_rise: float, dissipated: float, load_share: float, unseen_friction: float = 0.0
+        self,
+        damage_rise: float,
+        dissipated: float,
+        load_share: float,
+        unseen_friction: float = 0.0,
+        motion: float = 0.0,
     ) -> float:
         """Measure the change in the step to the target, where 1 is the most that is allowed.
 
@@ -99,6 +104,7 @@ class Stepper:
         `damage_rise` catches cracks that are too small to change the stiffness.
         Under a control the load's share is not that of the step, so it is given as `load_share`.
         `unseen_friction` is the share of friction's work that is missed as faces start to slip.
+        `motion` counts only with inertia.
         """
         slipping = unseen_friction / _UNSEEN
         if self.loading.control:
@@ -136,12 +142,18 @@ class Stepper:
             "travelled": [*self.loading.path[: self.leg + 1], self.load],
             "step_size": None if math.isinf(self._size) else self._size,
             "rate": self._rate,
+            "dynamic": self.loading.dynamic,
             "control": self.loading.control and self.loading.control.casefold(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         if (begun := saved.get("control")) != self.save()["control"]:
             raise InputError(f"the run began with the control {begun or 'load'}: keep that.")
+        if saved.get("dynamic", False) != self.loading.dynamic:
+            raise InputError(
+                f"the run began with dynamic = {str(not self.loading.dynamic).lower()}: keep that, "
+                "and add a stage."
+            )
         *turns, load = saved["travelled"]
         path = self.loading.path
         if len(turns) > 1 and load == turns[-1] and tuple(turns) != path[: len(turns)]:
@@ -207,6 +219,9 @@ def shorter_steps(loading: Loading, times: int, timed: bool) -> Loading:
 
     timed: whether heat may flow. Its first steps are far shorter, so `min_step` stays unset.
     """
+    if loading.dynamic:  # Its own limits follow the tolerance.
+        limits = {key: getattr(loading, key) for key in ("max_step", "min_step")}
+        return replace(loading, **{key: x and x / times for key, x in limits.items()})
     largest = max(map(abs, loading.path)) / FEWEST_STEPS
     most = loading.max_step or max(largest, loading.min_step or 0)
     if timed and not loading.min_step:

@@ -46,6 +46,7 @@ def summarise(simulation: Simulation) -> str:
         lines["Platens"] = ", ".join(by_label(problem.platens))
     for number, stage in enumerate(simulation.stages, 1):
         path = _numbers(np.array(stage.path)) + (f" in {stage.control}" if stage.control else "")
+        path += " in time, with inertia" if stage.dynamic else ""
         lines |= (
             {f"Stage {number}": f"{stage.name}, {path}"}
             if isinstance(stage, Stage)

@@ -101,6 +101,8 @@ def _curves(rows: Sequence[Row], curve: Mapping[str, Any]) -> Figure:
     name, loads = column(rows, curve.get("x", "load"))
     right.plot(loads, [row.elastic_energy for row in rows], label="elastic")
     right.plot(loads, [row.surface_energy for row in rows], label="surface", color="C3")
+    if any(row.kinetic_energy for row in rows):
+        right.plot(loads, [row.kinetic_energy for row in rows], label="kinetic", color="C2")
     if math.isfinite(rows[-1].external_work):
         right.plot(loads, [row.external_work for row in rows], label="work done", color="0.5")
     right.set_xlabel(name, parse_math=False)

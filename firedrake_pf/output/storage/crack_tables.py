@@ -25,7 +25,7 @@ class CrackTables:
     def __init__(self, folder: Path, dim: int, cohesive: bool) -> None:
         self._folder = folder
         self.foreign = [name for name in _STARTS if not _is_ours(folder / name)]
-        self._headings = {TIPS: f"step,tip,{','.join(AXES[:dim])},G,KI,KII,radius,flag\n"}
+        self._headings = {TIPS: f"step,tip,{','.join(AXES[:dim])},G,KI,KII,radius,flag,speed\n"}
         for name in (CRACKS, ZONES)[: (dim == 2) * (1 + cohesive)]:
             self._headings[name] = "step,crack,x,y,opening,slip\n"
         self._numbers = {name: Numbering() for name in _STARTS}
@@ -37,7 +37,9 @@ class CrackTables:
                 (self._folder / name).unlink(missing_ok=True)
                 continue
             rows = [row for row in _rows(self._folder / name) if int(row[0]) <= step]
-            lines = (",".join(row) + "\n" for row in rows)
+            # Earlier tables of tips had no speed.
+            width = self._headings[name].count(",") + 1
+            lines = (",".join(row + [""] * (width - len(row))) + "\n" for row in rows)
             disk.write_text(self._folder / name, self._headings[name] + "".join(lines))
             largest = max((int(row[1]) for row in rows), default=0)
             self._numbers[name] = Numbering(_lines_in(rows, step), largest)
@@ -59,9 +61,9 @@ class CrackTables:
             numbers = self._numbers[TIPS].of_tips(points, [curve.points for curve in curves])
         rows = []
         for number, tip in sorted(zip(numbers, tips, strict=True)):
-            values = (*tip.point, tip.G, tip.KI, tip.KII, tip.radius)
-            cells = ("" if math.isnan(value) else f"{value:.10g}" for value in values)
-            rows.append(f"{step},{number},{','.join(cells)},{tip.flag}\n")
+            values = (*tip.point, tip.G, tip.KI, tip.KII, tip.radius, tip.speed)
+            *cells, speed = ("" if math.isnan(value) else f"{value:.10g}" for value in values)
+            rows.append(f"{step},{number},{','.join(cells)},{tip.flag},{speed}\n")
         self._append(TIPS, rows)
 
     def _append(self, name: str, rows: Iterable[str]) -> None:

@@ -106,6 +106,7 @@ def how_loaded(path: Path, stage: int) -> tuple[str | None, bool]:
             if (each.get("stage") or names[0]).casefold() == names[stage - 1]
         ]
         moved = any(affine or isinstance(u, str) or any(u.values()) for affine, u in given)
-        return stages[stage - 1].get("control"), moved
+        # With inertia the load is the time, and no force.
+        return stages[stage - 1].get("control"), moved or bool(stages[stage - 1].get("dynamic"))
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None, True

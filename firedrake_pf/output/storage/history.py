@@ -33,7 +33,8 @@ def widened(history: str, step: Row) -> str:
     new = [name for name in step.columns() if name not in names]
     if not (new and step.stage > 1):
         return history
-    before = [1 if n == "stage" else 0.0 if n.startswith("reaction_") else math.nan for n in new]
+    zeros = ("reaction_", "kinetic_energy")
+    before = [1 if n == "stage" else 0.0 if n.startswith(zeros) else math.nan for n in new]
     return _line(names + new) + "".join(_line([*row, *before]) for row in rows)
 
 

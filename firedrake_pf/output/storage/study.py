@@ -71,7 +71,10 @@ def plain(value: Any, mesh: Any = None) -> Any:
         place = {"on": plain(value.on)} if value.on else {"points": plain(value.points)}
         return place | {"width": value.width}
     if isinstance(value, Material) and value.ambient != Ambient():
-        return {"model": repr(value), **plain(value.ambient, mesh)}
+        given = plain(value.ambient, mesh)
+        if given["density"] is None:  # Older records lack it.
+            del given["density"]
+        return {"model": repr(value), **given}
     if isinstance(value, Term):
         public = {key: getattr(value, key) for key in ("name", *dir(value)) if key[0] != "_"}
         return plain({key: item for key, item in public.items() if _is_parameter(item)})
