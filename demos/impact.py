@@ -71,7 +71,7 @@ def _broken(simulation: pf.Simulation) -> NDArray:
 
 
 def kalthoff(out: Path, given: dict | None = None) -> Found:
-    """The angle is that of the chord from the notch. `astray` is the furthest broken node from it."""
+    """The angle is the chord's from the notch, and `astray` the furthest broken node from it."""
     simulation, (figures, figure) = _plate("kalthoff", out, given)
     broken = _broken(simulation) - [50, 25]
     end = broken[broken[:, 1].argmax()]
@@ -92,14 +92,17 @@ def branching(out: Path, given: dict | None = None) -> Found:
     return figures | {"asymmetry": KDTree(broken).query(broken * [1, -1])[0].max()}, figure
 
 
-def struck_bar(peak: float, length: float = 1.0, seed: int = 0) -> pf.Simulation:
-    """A triangular pulse runs into a free end. That end is then held, the bar is pressed together
-    lightly, and a second pulse is sent in."""
+def struck_bar(
+    peak: float, rise: float = 10.0, length: float = 1.0, seed: int = 0
+) -> pf.Simulation:
+    """A triangular pulse rises over a length, falls over PULSE, and runs into a free end. That
+    end is then held, the bar is pressed together lightly, and a second pulse is sent in."""
     speed = np.sqrt(E / DENSITY)
     crossing = BAR / speed
 
     def first(x: object, t: object) -> object:
-        return peak * ufl.max_value(1 - speed * t / PULSE, 0)
+        falling = ufl.max_value(1 - (speed * t - rise) / PULSE, 0)
+        return peak * ufl.min_value(speed * t / rise if rise else 1, falling)
 
     def second(x: object, t: object) -> object:
         return STRENGTH / 3 * ufl.sin(np.pi * ufl.min_value(2 * t / crossing, 1)) ** 2
@@ -112,7 +115,7 @@ def struck_bar(peak: float, length: float = 1.0, seed: int = 0) -> pf.Simulation
         pf.Boundary(["bottom", "top"], displacement={"y": 0}),
     ]
     stages = [
-        pf.Stage("spall", [0, 1.9 * crossing], dynamic=True),
+        pf.Stage("spall", [0, 2 * crossing], dynamic=True),
         pf.Stage("close", [0, 1]),
         pf.Stage("cross", [0, 1.6 * crossing], dynamic=True),
     ]
@@ -123,13 +126,16 @@ def struck_bar(peak: float, length: float = 1.0, seed: int = 0) -> pf.Simulation
 
 
 def spalling(out: Path, peak: float = PEAK, **bar: float) -> Found:
-    """A tenth of the first pulse leaves the bar intact, for comparison."""
+    """`place` is the first crack's error, in ε. What passes it while it opens breaks more.
+    A tenth of the first pulse leaves the bar intact, for comparison."""
     figure, (crack, forces) = panels()
-    peaks, simulations = [], []
+    peaks, simulations, places = [], [], []
     for name, share, style in (("spalled", 1, "-"), ("intact", 0.1, "k--")):
         simulations.append(simulation := struck_bar(share * peak, **bar))
-        steps = pf.record(simulation, out / name, overwrite=True, fields_every=10)
-        steps = [step for step in steps if step.stage == 3]
+        steps = []
+        for step in pf.record(simulation, out / name, overwrite=True, fields_every=10):
+            steps += [step] * (step.stage == 3)
+            places = places or [each.points[:, 0].mean() for each in simulation.cracks()]
         stress = -column(steps, "reaction_right_x") / WIDTH
         forces.plot(1e6 * column(steps, "load"), stress, style, label=name)
         peaks.append(stress.max())
@@ -140,9 +146,7 @@ def spalling(out: Path, peak: float = PEAK, **bar: float) -> Found:
     crack.plot(picture.points[:, 0], picture.fields["damage"], ".", markersize=1)
     crack.axvline(exact, color="k", linestyle="--")
     crack.set(xlabel="x", ylabel="damage")
-    places = _broken(simulations[0])[:, 0]
-    length = simulations[0].problem.fracture.length
-    figures = {"place": (places.mean() - exact) / length, "width": np.ptp(places) / length}
+    figures = {"place": (places[0] - exact) / simulations[0].problem.fracture.length}
     return figures | {"crossing": peaks[0] / peaks[1] - 1}, figure
 
 

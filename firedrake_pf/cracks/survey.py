@@ -35,7 +35,7 @@ T = TypeVar("T")
 _SOUND = 0.8
 # In 3D the cuts give the surface. It is unknown if over this share of broken cells is far from any.
 _UNCUT = 0.1
-# K is that of a tip at rest. Up to this share of the shear speed, its field differs by about 1%.
+# Above this share of the shear speed, a tip has no G or K: its own short waves spoil the integrals.
 _SLOW = 0.1
 
 
@@ -81,18 +81,22 @@ class Survey:
 
     def tips(self, marks: Sequence[Any] = ()) -> list[Tip]:
         """marks: those of the `Trail`, if there is inertia."""
-        tips = self._tips()
-        if not (self._energy.inertia and tips):
-            return tips
-        speeds = self.trail(marks).speeds(np.array([tip.point for tip in tips]))
-        slow = _SLOW * self._energy.inertia.shear_speed
-        return [_moving(tip, float(v), slow) for tip, v in zip(tips, speeds, strict=True)]
+        points = self.tip_points()
+        if not self._energy.inertia:
+            return self._tips(points)
+        speeds = self.trail(marks).speeds(points)
+        running = speeds > _SLOW * self._energy.inertia.shear_speed
+        tips = [Tip(point) for point in points] if running.all() else self._tips(points)
+        return [
+            Tip(tip.point, flag="running", speed=speed) if runs else replace(tip, speed=speed)
+            for tip, speed, runs in zip(tips, speeds.tolist(), running, strict=True)
+        ]
 
     def _ends(self) -> list[Line]:
         return [end for line in self._lines() for end in (line.reversed(), line) if end.free[1]]
 
-    def _tips(self) -> list[Tip]:
-        length, points = self._fracture.length, self.tip_points()
+    def _tips(self, points: NDArray) -> list[Tip]:
+        length = self._fracture.length
         usual = USUAL_RADIUS * length
         if self._state.dim == 3:
             fronts = self._fronts()
@@ -303,12 +307,6 @@ class Survey:
         if global_any(self._state.comm, not same):
             self._kept[name] = [values.copy() for values in inputs], (found := find())
         return cast(T, found)
-
-
-def _moving(tip: Tip, speed: float, slow: float) -> Tip:
-    if speed > slow and math.isfinite(tip.G) and tip.flag in ("", "not linear"):
-        tip = replace(tip, KI=math.nan, KII=math.nan, flag="running")
-    return replace(tip, speed=speed)
 
 
 def _sheets(surface: Surface, faces: Faces) -> list[CrackShape]:

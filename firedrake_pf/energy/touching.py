@@ -160,6 +160,10 @@ class Touching(MeshTerm):
         self._offset.dat.data_wo[:] = gaps - self._approach(position)
         self.limit.dat.data_wo[:] = pressures
 
+    def pressed_normals(self) -> NDArray:
+        """Its normal at the nodes that it presses on, and zero at the others."""
+        return (self.limit.dat.data_ro > 0)[:, None] * self._normal.dat.data_ro
+
     def edge_of_contact(self) -> NDArray:
         """Flags the cells through which its contact ends, unless the surface turns away there."""
         cells, skin, radius = self._state.cells, self.skin, self.tool.face.radius

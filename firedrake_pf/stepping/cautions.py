@@ -14,8 +14,9 @@ from .ties import tie_in_jump, tie_options
 _FAR_SLID = 2
 # An unresolved choice is reported again once this many times as much energy is at stake.
 _REPEAT = 10
-# A dynamic stage may lose or gain this share of its energy without a warning.
-_IMBALANCE = 0.05
+# A dynamic stage may gain and lose these shares of its energy without a warning. A running crack
+# sends out waves as short as its cells, which are damped, so some loss is usual.
+_GAINED, _LOST = 0.03, 0.1
 # Before this many steps, the first front of a wave has too much of the energy to judge by.
 _EARLY = 50
 
@@ -37,14 +38,15 @@ class Cautions:
         self._moving = 0 if not step.load else self._moving + 1
         scale = max(past.motion, past.preload, step.elastic_energy + step.kinetic_energy)
         lost = step.lost - past.lost
-        if self._unbalanced or self._moving < _EARLY or abs(lost) <= _IMBALANCE * scale:
+        is_usual = -_GAINED * scale <= lost <= _LOST * scale
+        if is_usual or self._unbalanced or self._moving < _EARLY:
             return
         self._unbalanced = True
         warn(
             comm,
-            f"by time {step.load:g} the motion has {'lost' if lost > 0 else 'gained'} over "
-            f"{_IMBALANCE:.0%} of its energy. Waves that are too short for the mesh or the steps "
-            "are damped. If they matter, use smaller cells and a smaller min_step and tolerance.",
+            f"by time {step.load:g} the motion has {'lost' if lost > 0 else 'gained'} "
+            f"{abs(lost) / scale:.0%} of its energy. Waves that are too short for the steps are "
+            "damped. If they matter, lower min_step or the tolerance.",
         )
 
     def review(self, body: Body, before: Values, load: float, energy_scale: float) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from firedrake_pf.core.tensors import dot
 from firedrake_pf.fields.state import Values
 from firedrake_pf.meshing.refine.transfer import Transfer
 
@@ -140,7 +141,20 @@ class TimeIncrement(Increment):
         body.solver.predict(body.supports.apply(time, 1.0, 0.0), partial(body.prestrain, 1.0))
         outcome = self._minimise(too_long)
         inertia.velocity.dat.data_wo[:] = v + lag * inertia.take_acceleration()
+        self._rest_on_platens(time - self._past.load)
         return outcome
+
+    def _rest_on_platens(self, elapsed: float) -> None:
+        """A node that has hit a platen moves with it. With the speed and the acceleration that the
+        scheme gives it, it would bounce off and chatter."""
+        v, a = self._inertia.velocity.dat.data, self._inertia.acceleration.dat.data
+        for platen in self.body.energy.platens:
+            n, own = (
+                platen.pressed_normals(),
+                (platen.position() - platen.last_position()) / elapsed,
+            )
+            v -= dot(v - own, n)[:, None] * n
+            a -= dot(a, n)[:, None] * n
 
     def _damping(self, step: float, first: NDArray, middle: NDArray) -> float:
         """The energy that the step has damped. A vibration loses the share (ωτ)⁴ of its own,

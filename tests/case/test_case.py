@@ -261,6 +261,7 @@ def test_damaged_text_is_parsed_or_explained(place, length, insert):
 
 # Those of the gallery and of the other studies have tests of their own. Some never break.
 CHECKED = {*STUDIES, *fixtures.STUDIES, "borehole", "concrete_beam", "quench", "size_effect"}
+CHECKED |= {"kalthoff", "branching"}
 EXAMPLES = [
     path for path in sorted((ROOT / "demos/cases").glob("*.toml")) if path.stem not in CHECKED
 ]

@@ -6,6 +6,7 @@ When the checkpoint's format changes, raise its number, keep the stored runs, an
 """
 
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -139,10 +140,31 @@ def test_a_stored_run_keeps_its_heat_and_its_interfaces(tmp_path):
     assert last.reactions["2"][0] == pytest.approx((0.02 - 0.011) / (0.04 - 0.01), rel=0.02)
 
 
+def struck(*path):
+    """A bar that was pulled in a static stage, and let go."""
+    held = [pf.Boundary(1, displacement={"x": 0, "y": 0})]
+    held += [pf.Boundary(2, traction={"x": 1}, until="ring")]
+    material = pf.LinearElastic(E=100, nu=0, density=100)
+    mesh = fd.RectangleMesh(20, 1, 1, 0.05)
+    problem = pf.Problem(mesh, material, pf.Fracture(1e3, 0.2), boundaries=held)
+    stages = [pf.Stage("pull", [0, 1], max_step=1), pf.Stage("ring", path, dynamic=True)]
+    return pf.Simulation(problem, stages, pf.Settings(refine=False))
+
+
+@pytest.mark.verify
+def test_a_stored_run_keeps_its_motion(tmp_path):
+    shutil.unpack_archive(STORED / "format_6_struck.zip", tmp_path)
+    last = list(record(struck(0, 0.5, 0.8), tmp_path, resume=True))[-1]
+    # The wave of unloading has turned the energy of 0.8 of the bar into motion.
+    assert last.kinetic_energy == pytest.approx(0.8 * 0.05 / 200, rel=0.03)
+
+
 if __name__ == "__main__":
     runs = {"": plate(0, PULL), "_real": plate(*CLOSED, **REAL), "_staged": dragged(0, 0.1)}
-    runs["_cooled"] = cooled(0, 0.2)
+    runs |= {"_cooled": cooled(0, 0.2), "_struck": struck(0, 0.5)}
     for suffix, simulation in runs.items():
+        if sys.argv[1:] and suffix not in sys.argv:
+            continue
         with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as kept:
             list(record(simulation, folder))
             for name in ("checkpoint.h5", "history.csv"):

@@ -18,7 +18,7 @@ from firedrake_pf.stepping.records import Snapshot
 
 from . import disk
 
-FORMAT = 5
+FORMAT = 6
 _HEADER = "firedrake_pf_header"
 _SPARE_BYTES = 2**18
 
