@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 import firedrake_pf as pf
+from firedrake_pf.materials.moduli import lame_in_plane
 from firedrake_pf.output.figures.standard import draw_results
 
 # The bar, in N, mm, s and t: its size, its material, and the length and peak of the pulse.
@@ -22,10 +23,8 @@ BAR, WIDTH, E, DENSITY, STRENGTH, PULSE, PEAK = 100, 3, 30e3, 2.4e-9, 6.0, 80, 9
 
 
 def rayleigh_speed(material: pf.LinearElastic) -> float:
-    """In plane strain, from the stiffness in the directions of a P and an S wave."""
-    strains = 1e-6 * np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
-    stresses = material.respond(np.eye(2) + strains, [0, 1]).P / 1e-6
-    confined, shear = stresses[0, 0, 0], stresses[1, 0, 1]
+    shear, lmbda = lame_in_plane(material, 2)
+    confined = lmbda + 2 * shear
     square = brentq(
         lambda x: (2 - x) ** 2 - 4 * np.sqrt((1 - x) * (1 - x * shear / confined)), 0.5, 1
     )
@@ -77,7 +76,7 @@ def kalthoff(out: Path, given: dict | None = None) -> Found:
     end = broken[broken[:, 1].argmax()]
     across = np.array([end[1], -end[0]]) / np.linalg.norm(end)
     figures |= {"angle": np.degrees(np.arctan2(end[1], end[0])), "height": 25 + end[1]}
-    figure.axes[0].plot([50, 50 + 75 / np.tan(np.radians(70))], [25, 100], "w--", linewidth=0.8)
+    figure.axes[0].plot([50, 50 + 75 / np.tan(np.radians(70))], [25, 100], "C0:", linewidth=1)
     return figures | {"astray": np.abs(broken @ across).max()}, figure
 
 

@@ -82,7 +82,7 @@ class Survey:
     def tips(self, marks: Sequence[Any] = ()) -> list[Tip]:
         """marks: those of the `Trail`, if there is inertia."""
         points = self.tip_points()
-        if not self._energy.inertia:
+        if not (self._energy.inertia and marks):
             return self._tips(points)
         speeds = self.trail(marks).speeds(points)
         running = speeds > _SLOW * self._energy.inertia.shear_speed

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from firedrake_pf.core.neighbours import tree_of
 
 # A tip moves a cell at a time, so its speed is a mean over a shear wave's time for this many ε.
-_WINDOW = 12
+_WINDOW = 20
 # In shear speeds: no tip has come from further than this. It is above that of a pressure wave.
 _FASTEST = 2
 
@@ -27,11 +27,13 @@ class Trail:
         return marks[max(sum(then <= time - self._window for then, _ in marks) - 1, 0) :]
 
     def speeds(self, points: NDArray) -> NDArray:
-        """From the nearest tip of the oldest step that has one within reach, or else NaN. So a
-        branch counts from its parent, and a new crack from its birth."""
-        speeds = np.full(len(points), np.nan)
-        for then, before in self._marks[-2::-1]:
-            earlier = tree_of(np.reshape(before, (-1, points.shape[1])))
-            found = earlier.query(points)[0] / (self._marks[-1][0] - then)
-            speeds = np.where(found <= self._fastest, found, speeds)
-        return speeds
+        """The slope of a line through the distances to the nearest tips of earlier steps, as far
+        as those are within reach; NaN if none is. So a branch counts from its parent, and a new
+        crack from its birth."""
+        ages = self._marks[-1][0] - np.array([[then] for then, _ in self._marks])
+        earlier = (tree_of(np.reshape(each, (-1, points.shape[1]))) for _, each in self._marks)
+        distances = np.array([tree.query(points)[0] for tree in earlier])
+        counts = (distances <= self._fastest * ages) | (ages == 0)
+        offsets = counts * (ages - (counts * ages).sum(0) / counts.sum(0))
+        with np.errstate(invalid="ignore"):
+            return ((offsets * np.where(counts, distances, 0)).sum(0) / (offsets**2).sum(0)).clip(0)
