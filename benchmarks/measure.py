@@ -78,6 +78,52 @@ def whole_run(study: str, variant: str, mesh_file: str) -> dict[str, Any]:
     }
 
 
+def specimen(case: str) -> dict[str, Any]:
+    """A whole run of one of `cases/`."""
+    simulation = load_case(Path(__file__).with_name("cases") / f"{case}.toml")
+    with tempfile.TemporaryDirectory() as folder:
+        steps = list(pf.record(simulation, folder, quiet=True))
+    return {
+        "peak": max(abs(step.reactions["top"][1]) for step in steps),
+        "steps": len(steps),
+        "alternations": sum(step.alternations for step in steps),
+        "cells": steps[-1].cells,
+        "gigabytes": _gigabytes(),
+    }
+
+
+def specimen_start(case: str) -> dict[str, Any]:
+    """Only to compile: up to the first step that takes some alternations."""
+    simulation = load_case(Path(__file__).with_name("cases") / f"{case}.toml")
+    with tempfile.TemporaryDirectory() as folder:
+        steps = pf.record(simulation, folder, quiet=True)
+        next((step for step in steps if step.max_damage and step.alternations > 5), None)
+        steps.close()
+    return {}
+
+
+def rubber_block(unknowns: str, nu: str) -> dict[str, Any]:
+    """The iterations of each solve for the displacement and the pressure."""
+    from firedrake_pf.solvers.saddle import SaddleSolver
+
+    counts, solve = [], SaddleSolver.displacement
+
+    def counted(solver: Any, forces: Any) -> Any:
+        found = solve(solver, forces)
+        counts.append(solver.ksp.getIterationNumber())
+        return found
+
+    SaddleSolver.displacement = counted
+    study = studies.rubber_block(float(unknowns), float(nu))
+    list(pf.Simulation(*study, pf.Settings(refine=False)).steps())
+    return {"solves": len(counts), "iterations": np.mean(counts), "gigabytes": _gigabytes()}
+
+
+def _gigabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return MPI.COMM_WORLD.allreduce(peak) * 1024 / 1e9
+
+
 def first_step(dim: str) -> dict[str, Any]:
     """With the default model."""
     simulation = pf.Simulation(*studies.cracked_slab(int(dim), 0.3, 0.002))
@@ -158,14 +204,16 @@ def growing_block(unknowns: str, extent: str) -> dict[str, Any]:
         "unknowns": 4 * total(len(damage)),
         "alternations": len(times) - 1,
         "each": (times[TIMED_ALTERNATIONS] - times[0]) / TIMED_ALTERNATIONS,
-        "gigabytes": total(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024 / 1e9,
+        "gigabytes": _gigabytes(),
         "broken": broken,
     }
 
 
 if __name__ == "__main__":
     file, kind, *words = sys.argv[1:]
-    if kind == "first":
+    if kind in (named := {f.__name__: f for f in (specimen, specimen_start, rubber_block)}):
+        results = named[kind](*words)
+    elif kind == "first":
         results = first_step(words[0])
     elif kind == "results":
         results = crack_results(*words)

@@ -9,7 +9,8 @@ runs the baseline, which is an earlier commit. cure runs beside the plain discre
 These run only if named. factors puts each library's factorisation in place of the package's. plain
 runs with fast = false. scale is a 3D block of two sizes, on one rank and two. inputs times
 the start of cases with two numbers of points, holes or the like. results gives the share
-of a run that goes to its cracks, tips and Cauchy stresses.
+of a run that goes to its cracks, tips and Cauchy stresses. beam, gauge, flaws, slanted, strip
+and rod are the files of cases/, beside the baseline. rubber counts the iterations of a large block.
 """
 
 import argparse
@@ -34,7 +35,9 @@ BESIDE = {
     "shear-default": ["uniform"],
     "slab": [],
 }
-STUDIES = [*BESIDE, "cavity", "cure", "first", "factors", "plain", "scale", "inputs", "results"]
+USUAL = [*BESIDE, "cavity", "cure", "first"]
+SPECIMENS = ["beam", "gauge", "flaws", "slanted", "strip", "rod"]
+STUDIES = [*USUAL, *SPECIMENS, "factors", "plain", "scale", "inputs", "results", "rubber"]
 RELEASE = "02ca74d"
 # The factorisations that PETSc offers. Its own is given its best ordering.
 LIBRARIES = {"petsc": "cholesky", "cholmod": "cholesky", "mumps": "cholesky", "umfpack": "lu"}
@@ -123,6 +126,30 @@ def first(baseline: Path | None) -> None:
         print(f"\nfirst, in {dim}D: {(seconds := cold(dim, HERE.parent)):.1f} s")
         if baseline:
             print(against(seconds, cold(dim, baseline)))
+
+
+def specimen(case: str, baseline: Path | None) -> None:
+    print(f"\n{case:9} seconds  / default  steps  alternations   cells     GB       peak")
+    trees, times = {"default": HERE.parent} | ({"baseline": baseline} if baseline else {}), []
+    for name, tree in trees.items():
+        measure("specimen_start", case, tree=tree)
+        times.append((run := measure("specimen", case, tree=tree))["seconds"])
+        print(
+            f"{name:9} {times[-1]:7.1f} {times[-1] / times[0]:10.1f} {run['steps']:6}"
+            f" {run['alternations']:13} {run['cells']:7} {run['gigabytes']:6.2f}"
+            f" {run['peak']:10.5g}"
+        )
+
+
+def rubber() -> None:
+    measure("rubber_block", 4000, 0.49)  # Only to compile.
+    print("\nν       seconds  solves  iterations in each     GB")
+    for nu in (0.49, 0.4995):
+        run = measure("rubber_block", 300_000, nu)
+        print(
+            f"{nu:<6} {run['seconds']:8.0f} {run['solves']:7} {run['iterations']:19.1f}"
+            f" {run['gigabytes']:6.2f}"
+        )
 
 
 def against(seconds: float, baseline: float) -> str:
@@ -225,11 +252,15 @@ def main() -> int:
 
 def run_studies(options: dict[str, Any], baseline: Path | None) -> int:
     inaccurate = []
-    for study in options["studies"] or STUDIES[:-5]:
+    for study in options["studies"] or USUAL:
         if study in ("cavity", "first"):
             {"cavity": cavity, "first": first}[study](baseline)
-        elif study in (alone := {f.__name__: f for f in (cure, factors, plain, inputs, results)}):
+        elif study in (
+            alone := {f.__name__: f for f in (cure, factors, plain, inputs, results, rubber)}
+        ):
             alone[study]()
+        elif study in SPECIMENS:
+            specimen(study, baseline)
         elif study == "scale":
             scale(options["unknowns"])
         elif not compare(

@@ -137,3 +137,16 @@ def block(unknowns: float) -> Study:
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
     return problem, pf.Loading([0, 0.0215, 0.0225], min_step=0.03, max_step=0.03)
+
+
+def rubber_block(unknowns: float, nu: float) -> Study:
+    """A clamped cube of rubber, with about this many values of u and the pressure. It is pulled
+    by 2% in one step, which opens its edge crack."""
+    cells = round((unknowns / 4) ** (1 / 3)) - 1
+    crack = pf.Crack([[0, 0.49, 0], [0.3, 0.49, 0], [0.3, 0.49, 1], [0, 0.49, 1]])
+    clamp = {"x": 0, "y": 0, "z": 0}
+    grips = [pf.Boundary(3, displacement=clamp), pf.Boundary(4, displacement=clamp | {"y": 1})]
+    material, fracture = pf.NeoHookean(E=3.0, nu=nu), pf.Fracture(0.5, 2 / cells)
+    mesh = fd.UnitCubeMesh(cells, cells, cells)
+    problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
+    return problem, pf.Loading([0, 0.02], min_step=0.02, max_step=0.02)

@@ -94,6 +94,10 @@ class Simulation:
         if self._body.strength:
             self._body.strength.require_length_for_new_run()
 
+    def _growth(self) -> tuple[float, int]:
+        """The crack's size and the number of cells, in the present alternation. Collective."""
+        return self._body.measures.crack_size(), self._body.state.cells.count
+
     def fields(self) -> dict[str, Any]:
         """New Firedrake functions of the last accepted step.
 

@@ -2,11 +2,13 @@
 
 import os
 import pty
+import re
 import termios
 from contextlib import suppress
 
+import numpy as np
 import pytest
-from case_helpers import ONE_STEP, finish, history, main, start, write_case
+from case_helpers import ONE_STEP, ROOT, finish, history, main, start, write_case
 from PIL import Image
 
 from firedrake_pf.cli import commands
@@ -40,6 +42,21 @@ def test_check_draws_and_solves_nothing(tmp_path, capsys):
     assert main("check", case) == 0
     assert "triangles" in capsys.readouterr().out
     assert sorted(path.name for path in tmp_path.iterdir()) == ["plate.toml", "plate_check.png"]
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("name", ["notched_plate", "three_point_bending"])
+def test_check_foresees_the_cells_and_a_long_step_shows_its_crack(
+    name, tmp_path, capsys, monkeypatch
+):
+    case = ROOT / f"demos/cases/{name}.toml"
+    assert main("check", case, "--out", tmp_path) == 0
+    cells = int(re.search(r"about ([\d,]+) cells", capsys.readouterr().out)[1].replace(",", ""))
+    monkeypatch.setattr("firedrake_pf.output.progress._SECONDS_OF_SILENCE", 0)
+    assert main("run", case, "--out", tmp_path) == 0
+    assert 0.5 < cells / history(tmp_path)["cells"][-1] < 2
+    gains = re.findall(r"alternation \d+0, crack (\S+), cells", capsys.readouterr().out)
+    assert max(map(float, gains)) > 0.5 * np.diff(history(tmp_path)["crack_size"]).max()
 
 
 def test_a_coarse_mesh_is_one_plain_warning(tmp_path, capsys):

@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
 from firedrake_pf.assembly.derived import Derivation
+from firedrake_pf.assembly.engines import engine
 from firedrake_pf.assembly.forms import Assembler, eliminate
 from firedrake_pf.assembly.sampling import Sampler
 from firedrake_pf.core.errors import ConvergenceError
@@ -24,9 +25,17 @@ from firedrake_pf.model import swelling as model
 from .basic_terms import BulkTerm
 from .domain import Domain, Part
 
-_MOST_STEPS, _SHORTEST_STEP = 100, 1e-6
+_MOST_STEPS, _SHORTEST_STEP = 130, 1e-6
+# Full steps could cycle, but only this many are taken. Shortened ones open a few voids at a time.
+_FULL_STEPS = 30
 # Of the largest: a dilation this small may lie on the wrong side of zero.
 _NEGLIGIBLE = 1e-10
+# The relative residual to which the pressure is solved.
+_EXACT = 1e-12
+# Above this many nodes, one parallel factorisation beats repeating our own on every rank.
+_MOST_NODES_TO_REPEAT = 40_000
+# In shear moduli: about the compressible part's modulus in a confined strain.
+_CONFINED = 3.5
 
 
 class Swelling(BulkTerm):
@@ -77,7 +86,9 @@ class Pressure:
         stored = model.bulk_density(theta, self.p, self._e, lmbda, self._porous)
         self.density = stored - self._roughness
         self._swelling = fd.TestFunction(state.cells.nodal_space) * theta * self._dx
-        mean_volume = global_sum(state.comm, state.cells.contents) / state.cells.count
+        self._mean_volume = mean_volume = (
+            global_sum(state.comm, state.cells.contents) / state.cells.count
+        )
         self.scale, self.stiffness_ratio = shear_modulus / mean_volume, bulk.modulus / shear_modulus
         fields = [self.p, self._e, self._compliance]
         self.derivation = Derivation(self._maximise, fields, [theta, self._porous])
@@ -95,8 +106,21 @@ class Pressure:
         trial = fd.TrialFunction(self._cells.nodal_space)
         return ufl.derivative(form, self._e, self._compliance * trial)
 
-    def solve(self, b: Any, x: Any) -> None:
+    @cached_property
+    def yielding(self) -> NDArray:
+        """In the units of `matrix`: how far the compressible part gives way to p at each node."""
+        cells, own = self._cells, np.zeros(len(self._cells.nodes))
+        own[self._own.rows] = cells.contents[self._own.rows] / self._mean_volume
+        return cells.sum_corners(own[:, None]) / (cells.dim + 1) / _CONFINED
+
+    def respond(self, b: Any, x: Any) -> None:
+        """Solve with `matrix`, as exactly as a Jacobian needs."""
+        self._ksp.pc.apply(b, x)
+
+    def _solve(self, b: Any, x: Any) -> None:
         self._ksp.solve(b, x)
+        if self._ksp.getConvergedReason() < 0:
+            x.set(np.nan)
 
     def _maximise(self) -> None:
         """Over p, by Newton's method, on a quadratic whose voids open and close."""
@@ -107,16 +131,17 @@ class Pressure:
         porous = np.zeros(len(self._cells.nodes))
         porous[self._own.rows] = self._sample_porous()[0]
         p = self.p.dat.data_ro.copy()
-        for _ in range(_MOST_STEPS):
+        for count in range(_MOST_STEPS):
             self._factorise(used := self._compliances(self._means(p), porous))
-            self._ksp.solve(b, x)
+            self._solve(b, x)
             means = self._means(x.array_r)
             e = used * means
             wrong = np.abs(self._compliances(means, porous) * means - e)
             if global_max(comm, wrong) <= _NEGLIGIBLE * global_max(comm, np.abs(e)):
                 self._e.dat.data_wo[:] = e
                 return
-            p = self._ascend(p, x.array_r - p, used, porous)
+            step = x.array_r - p
+            p = p + step if count < _FULL_STEPS else self._ascend(p, step, used, porous)
         raise ConvergenceError("the pressure of the incompressible material did not converge")
 
     def _means(self, p: NDArray) -> NDArray:
@@ -165,12 +190,17 @@ class Pressure:
 
     @cached_property
     def _ksp(self) -> Any:
-        ksp = PETSc.KSP().create(self.matrix.comm)
+        """Only a factorisation copes with broken cells' voids. Ours is in single precision."""
+        ksp, own = PETSc.KSP().create(self.matrix.comm), engine().Factorisation
         ksp.setOperators(self.matrix)
-        ksp.setType("preonly")
-        ksp.pc.setType("cholesky")
-        if self._state.comm.size > 1 or self._state.dim == 3:
-            ksp.pc.setFactorSolverType("mumps")
+        ksp.setType("cg")
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        ksp.setTolerances(rtol=_EXACT, atol=0)
+        small = self._cells.nodal_space.dim() <= _MOST_NODES_TO_REPEAT
+        if own and (small or self._state.comm.size == 1):
+            ksp.pc.setType("python")
+            ksp.pc.setPythonContext(own(self._state.comm, 1))
         else:
-            ksp.pc.setFactorOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")
+            ksp.pc.setType("cholesky")
+            ksp.pc.setFactorSolverType("mumps")
         return ksp

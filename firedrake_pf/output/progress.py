@@ -39,12 +39,14 @@ class Progress:
                 tqdm.write(message)
                 sys.stdout.flush()
 
-    def alternation(self, load: float, count: int) -> None:
+    def alternation(self, load: float, count: int, growth: str) -> None:
+        """growth: how far a long step has come."""
+        text = f"load {load:.5g}, alternation {count}{growth}"
         if self._bar is not None:
-            self._bar.set_description_str(f"load {load:.5g}, alternation {count}", refresh=False)
+            self._bar.set_description_str(text, refresh=False)
             self._bar.update(0)
         elif time.monotonic() - self._last_line > _SECONDS_OF_SILENCE:
-            self.say(f"      working at load {load:.5g}, alternation {count}")
+            self.say(f"      working at {text}")
 
     def step(self, step: Any, share: float) -> None:
         if self._bar is not None:

@@ -27,6 +27,8 @@ from .storage.folder import CHECKPOINT, FIGURES, HISTORY, Folder
 # Waiting this many times as long as the last checkpoint took keeps them under 5% of the run.
 _CHECKPOINT_PATIENCE = 25
 _LEAST_CHECKPOINT_SECONDS = 5.0
+# A step shows how far its crack has grown once in this many alternations.
+_LONG_STEP = 10
 
 
 def record(
@@ -80,7 +82,7 @@ class _Run:
         self.engine = partial(engine_for, simulation.settings.fast, self.comm)
         with self.engine():
             self.study = study.describe(simulation.problem, simulation.stages)
-        self.history = ""
+        self.history = self.growth = ""
         self.frames: dict[int, str] = {}
         self.last: Row | None = None
         self.saved_step, self.next_checkpoint = -1, 0.0
@@ -155,7 +157,13 @@ class _Run:
         self.finish("Finished")
 
     def on_iteration(self, load: float, count: int) -> None:
-        self.progress.alternation(load, count)
+        if count < _LONG_STEP:
+            self.growth = ""
+        elif count % _LONG_STEP == 0:
+            size, cells = self.simulation._growth()  # noqa: SLF001
+            gained = size - (self.last.crack_size if self.last else 0)
+            self.growth = f", crack {gained:+.3g}, cells {cells}"
+        self.progress.alternation(load, count, self.growth)
         self.signals.check()
 
     def write(self, step: Step) -> None:

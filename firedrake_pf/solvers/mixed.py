@@ -4,21 +4,22 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import firedrake as fd
-from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
+from firedrake_pf.assembly.engines import engine
 from firedrake_pf.assembly.forms import Assembler
 from firedrake_pf.energy.functional import Energy
 from firedrake_pf.energy.pressure import Pressure
 from firedrake_pf.supports.unknowns import Unknowns
 
-from .options import Options
+from .options import is_any_chosen
+from .saddle import ITERATIVE, SaddleSolver
 from .tangent import Tangent
 
 
 class MixedTangent(Tangent):
     """With the pressures eliminated, the Hessian is K + Σ Bᵀ C⁻¹ B, which is dense. So `operator`
-    only applies it, and the preconditioner factorises the sparse system in u and the pressures.
+    only applies it, and the preconditioner solves the sparse system in u and the pressures.
 
     `matrix` is K: the Hessian with the pressures held.
     """
@@ -27,18 +28,22 @@ class MixedTangent(Tangent):
         self, energy: Energy, unknowns: Unknowns, keep: bool, petsc_options: Mapping[str, Any]
     ) -> None:
         super().__init__(energy, unknowns, keep)
-        self.direct, comm = True, self.matrix.comm
         trial = fd.TrialFunction(self.state.u.function_space())
         self._couplings = [Assembler(p.coupling(trial)) for p in energy.pressures]
         self._B: list[Any] = []
-        self._system = PETSc.Mat()
         self._free = self.matrix.createVecRight()
         self._free.array[:] = ~unknowns.held
-        self.options = Options(
-            "u_mixed_", {"ksp_type": "preonly"} | self.library_factorisation(), petsc_options
-        )
-        self._saddle, self._factorised = PETSc.KSP().create(comm), False
-        self.options.configure(self._saddle)
+        defaults = ITERATIVE
+        if self.direct:
+            detailed = is_any_chosen(("u_mixed_pc_factor_", "u_mixed_mat_"), petsc_options)
+            defaults = {"ksp_type": "preonly"} | super().default_preconditioner(detailed)
+        else:  # An iteration is as quick on the present system as on an old one.
+            self.keep = False
+        self._saddle = SaddleSolver(energy.pressures, defaults, petsc_options, self._factorisation)
+        self.options, self._factorised = self._saddle.options, False
+
+    def _factorisation(self) -> Any:
+        return engine().Factorisation(self.state.comm, 1)
 
     def assemble(self) -> Any:
         super().assemble()
@@ -63,7 +68,10 @@ class MixedTangent(Tangent):
             self._factorised = False
 
     def default_preconditioner(self, detailed: bool) -> dict[str, Any]:
-        return {"pc_type": "python"}
+        # The natural norm would take one more of those costly solves.
+        return {"pc_type": "python"} | (
+            {} if self.direct else {"ksp_norm_type": "unpreconditioned"}
+        )
 
     def _inverse(self) -> Any:
         return _Inverse(self)
@@ -73,31 +81,18 @@ class MixedTangent(Tangent):
         for B, pressure in zip(self._B, self.energy.pressures, strict=True):
             B.multTransposeAdd(_response(pressure, B.mult, x), y, y)
 
-    def _factorise(self) -> None:
-        count = len(self._B)
-        rows = [[self.lagged, *(B.transpose(PETSc.Mat()) for B in self._B)]]
-        for i, (B, pressure) in enumerate(zip(self._B, self.energy.pressures, strict=True)):
-            rows.append([B, *(-pressure.matrix if j == i else None for j in range(count))])
-        nest = PETSc.Mat().createNest(rows, comm=self.matrix.comm)
-        # Converting into the same matrix keeps the ordering and the symbolic factorisation.
-        self._saddle.setOperators(nest.convert("aij", self._system))
-        self._factorised = True
-
     def invert(self, forces: NDArray) -> NDArray:
-        """Solve the saddle-point system, and return u, which comes first in each rank's part."""
         if not self._factorised:
-            self._factorise()
-        x, b = self._system.createVecs()
-        b.array[: len(forces)] = forces
-        self._saddle.solve(b, x)
-        return x.array_r[: len(forces)].copy()
+            self._saddle.renew(self.lagged, self._B)
+            self._factorised = True
+        return self._saddle.displacement(forces)
 
 
 def _response(pressure: Pressure, swell: Callable[[Any, Any], None], x: Any) -> Any:
     """The change in a pressure, from the swelling that x causes."""
     p, swelling = pressure.matrix.createVecs()
     swell(x, swelling)
-    pressure.solve(swelling, p)
+    pressure.respond(swelling, p)
     return p
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from firedrake_pf.core import topology
 from firedrake_pf.core.parallel import on_root
 from firedrake_pf.meshing import mesh_info
+from firedrake_pf.output.cost import cost_of
 from firedrake_pf.output.picture import snapshot
 from firedrake_pf.problem.loading import Stage
 from firedrake_pf.problem.platens import Face, by_label
@@ -60,6 +61,11 @@ def summarise(simulation: Simulation) -> str:
         lines["Friction"] = _by_region(fracture.friction)
     if problem.gauges:
         lines["Gauges"] = ", ".join(gauge.name for gauge in problem.gauges)
+    cost = cost_of(simulation)
+    lines["Cost"] = (
+        f"about {float(f'{cost.cells:.2g}'):,.0f} cells and {cost.gigabytes:.1f} GB "
+        "once a crack has crossed the body"
+    )
     return "\n".join(f"  {name + ':':<12}{text}" for name, text in lines.items())
 
 
