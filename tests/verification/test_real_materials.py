@@ -86,7 +86,7 @@ def test_a_rubber_strip_tears_at_Gc_and_closes_again(tmp_path):
 
 
 def test_rubber_with_a_strength_tears_at_Gc():
-    problem, Gc = rubber.torn_strip(pf.NeoHookean(mu=1, lmbda=999), 1.55, 0.05, tensile_strength=2)
+    problem, Gc = rubber.torn_strip(pf.NeoHookean(mu=1, lmbda=999), 1.55, 0.038, tensile_strength=2)
     with pytest.raises(pf.InputError, match="cannot be crack_size"):
         rubber.steady_stretch(problem)
     simulation = pf.Simulation(problem, pf.Loading([0, 0.5, 0.7], min_step=0.01, max_step=0.1))
