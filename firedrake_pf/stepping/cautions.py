@@ -17,8 +17,8 @@ _REPEAT = 10
 # A dynamic stage may gain and lose these shares of its energy without a warning. A running crack
 # sends out waves as short as its cells, which are damped, so some loss is usual.
 _GAINED, _LOST = 0.03, 0.1
-# Before this many steps, the first front of a wave has too much of the energy to judge by.
-_EARLY = 50
+# More must last for this many steps, as a sudden load loses much of its first, slight work.
+_LASTING = 20
 
 
 class Cautions:
@@ -30,16 +30,15 @@ class Cautions:
             tie_options(comm, settings.petsc_options),
         )
         self._slid = self._crushed = self._tied = self._hooped = self._unbalanced = False
-        self._moving = 0
+        self._unusual = 0
         self._unresolved: dict[str, float] = {}
 
     def review_balance(self, step: Row, past: Past, comm: Any) -> None:
         """past: that after a step of a dynamic stage."""
-        self._moving = 0 if not step.load else self._moving + 1
         scale = max(past.motion, past.preload, step.elastic_energy + step.kinetic_energy)
         lost = step.lost - past.lost
-        is_usual = -_GAINED * scale <= lost <= _LOST * scale
-        if is_usual or self._unbalanced or self._moving < _EARLY:
+        self._unusual = 0 if -_GAINED * scale <= lost <= _LOST * scale else self._unusual + 1
+        if self._unbalanced or self._unusual < _LASTING:
             return
         self._unbalanced = True
         warn(

@@ -30,8 +30,8 @@ class ExternalWork:
         if past.started:
             body.supports.apply(past.load, float(not past.opening), past.fade)
             body.supports.forces.follow_surface()
-        self._first = self._present(loaded=past.started)
-        self.restart()
+        self._first = self._last = self._present(loaded=past.started)
+        self._passed = past.work
 
     def carry(self, transfer: Transfer) -> None:
         first, is_first = self._first.carried(transfer), self._last is self._first
@@ -39,8 +39,7 @@ class ExternalWork:
 
     def restart(self) -> None:
         """Begin an attempt."""
-        self._last: _Point = self._first
-        self._passed = self._before
+        self._last, self._passed = self._first, self._before
 
     def pause(self) -> None:
         """Let the rule pass through the present state."""

@@ -169,6 +169,7 @@ def test_a_wave_is_split_by_the_impedances_of_two_regions():
         assert stress[side].mean() == pytest.approx(-5, rel=0.01)
 
 
+@pytest.mark.filterwarnings("error::firedrake_pf.StudyWarning")
 def test_a_sudden_load_after_a_long_rest_is_not_taken_as_static():
     mesh, start = pf.rectangle([0, 0], [100, 8], size=4), 1e6 / C
     held = [pf.Boundary("left", displacement={"x": 0, "y": 0})]

@@ -59,7 +59,7 @@ def test_the_history_holds_every_digit(run):
     first = ["step", "load", "elastic_energy", "surface_energy", "max_damage", "alternations"]
     moved = [f"displacement_{LABEL}_{axis}" for axis in "xy"]
     later = ["external_work", "crack_volume", "friction_work", *moved, "stage"]
-    later += ["crack_length", "process_zone_length"]
+    later += ["crack_length", "process_zone_length", "kinetic_energy"]
     assert list(columns) == [*first, *reactions, "crack_size", "cells", *later]
     for name in [*first, "crack_size", "cells"]:
         assert columns[name].tolist() == [getattr(step, name) for step in run.steps]
