@@ -72,7 +72,9 @@ class Survey:
 
     def tip_points(self) -> NDArray:
         if self._state.dim == 3:
-            return np.vstack([np.zeros((0, 3)), *(line.points for line, _ in self._fronts())])
+            # A closed front ends with its first point again.
+            each = (line.points[: len(line.points) - line.is_closed] for line, _ in self._fronts())
+            return np.vstack([np.zeros((0, 3)), *each])
         return np.array([end.points[-1] for end in self._ends()]).reshape(-1, 2)
 
     def trail(self, marks: Sequence[Any]) -> Trail:

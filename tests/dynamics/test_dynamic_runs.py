@@ -97,6 +97,15 @@ def test_a_case_file_gives_the_new_column_field_and_speed(tmp_path):
         pf.load_case(case)
 
 
+@SLOW
+def test_each_point_of_a_closed_front_has_a_speed():
+    cracks = [pf.Crack.disc([0, 0, 0], [0, 1, 0], 2.0)]
+    mesh = pf.box([-5, -3, -5], [5, 3, 5], size=2.5, crack_size=0.5, cracks=cracks)
+    problem = pf.Problem(mesh, STEEL, pf.Fracture(1e3, 1.0), cracks=cracks)
+    tips = run(problem, timed(0.3 / C, initial_velocity={"x": 1}))[0].tips()
+    assert len(tips) > 8 and [tip.speed for tip in tips] == pytest.approx([0] * len(tips), abs=1)
+
+
 def test_a_static_run_is_not_resumed_as_a_dynamic_one():
     problem = bar(boundaries=pushed(displacement={"x": 1e-3, "y": 0}))
     snapshot = run(problem, pf.Loading([0, 1], max_step=1))[0].snapshot()
