@@ -40,6 +40,30 @@ def set_rows(array: NDArray, rows: NDArray, values: NDArray) -> None:
         column[rows] = given
 
 
+def determinants(A: NDArray) -> NDArray:
+    if A.shape[1] == 2:
+        return A[:, 0, 0] * A[:, 1, 1] - A[:, 0, 1] * A[:, 1, 0]
+    (a, b, c), (d, e, f), (g, h, i) = A.transpose(1, 2, 0)
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+
+
+def deviator(tensors: NDArray) -> tuple[NDArray, NDArray]:
+    """The mean of each tensor's diagonal, and the tensor less that."""
+    mean = np.einsum("cii->c", tensors) / tensors.shape[1]
+    return mean, tensors - mean[:, None, None] * np.eye(tensors.shape[1])
+
+
+def greatest_eigenvalue(tensors: NDArray) -> NDArray:
+    """Of symmetric tensors. LAPACK takes several times as long as this closed form."""
+    if tensors.shape[1] == 2:
+        xx, yy = tensors[:, 0, 0], tensors[:, 1, 1]
+        return (xx + yy) / 2 + np.hypot((xx - yy) / 2, tensors[:, 0, 1])
+    mean, rest = deviator(tensors)
+    size = np.sqrt(np.einsum("cij,cij->c", rest, rest) / 6)
+    cosine = determinants(rest / np.where(size > 0, size, 1)[:, None, None]) / 2
+    return mean + 2 * size * np.cos(np.arccos(cosine.clip(-1, 1)) / 3)
+
+
 def leading_direction(tensors: NDArray) -> NDArray:
     """The unit eigenvector of each symmetric tensor's greatest eigenvalue."""
     if tensors.shape[-1] == 3:

@@ -13,6 +13,7 @@ from firedrake_pf.assembly.sampling import components
 from firedrake_pf.core.checks import rounded_down
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
+from firedrake_pf.core.tensors import deviator, greatest_eigenvalue
 from firedrake_pf.materials.uniaxial import energies_at
 from firedrake_pf.model.softening_laws import LEAST_SLOPES
 
@@ -46,6 +47,7 @@ class Strength:
 
     def __init__(self, energy: Energy, length: float) -> None:
         self._energy, self._state, domain = energy, energy.state, energy.domain
+        self._dim = domain.dim
         self._m, self._lost_of_W0 = (domain.d.kept[name] for name in energy.law.keeps)
         self._tensile, self._compressive, Gc = (
             domain.by_cell(key) for key in ("tensile_strength", "compressive_strength", "Gc")
@@ -82,8 +84,7 @@ class Strength:
         state = self._state
         intact = np.flatnonzero(state.cells.mean(state.s.dat.data_ro_with_halos) == 0)
         sampled = self._sample()[intact]
-        H = state.cells.gradient(state.u, intact, self._shape_gradients[intact])
-        used = self._utilisation(intact, self._principal_stresses(sampled[:, 2:], H)) ** 2
+        used = self._utilisation(intact, sampled[:, 2:]) ** 2
         drive, W0, nominal = sampled[:, 0], sampled[:, 1], self._drive[intact]
         # Under pressure a crack would release nothing, so there a little of W₀ is given up too.
         lacking = (_LEAST_DRIVE * nominal * used - drive).clip(0, W0.clip(0))
@@ -101,9 +102,7 @@ class Strength:
         chosen = np.flatnonzero(damaged & (self._lost_of_W0.dat.data_ro > 0))
         if not global_any(state.comm, len(chosen)):
             return False
-        H = state.cells.gradient(state.u, chosen, self._shape_gradients[chosen])
-        stresses = self._principal_stresses(self._sample()[chosen, 2:], H)
-        return global_any(state.comm, self._utilisation(chosen, stresses) >= 1)
+        return global_any(state.comm, self._utilisation(chosen, self._sample()[chosen, 2:]) >= 1)
 
     def equivalent_damage(self) -> NDArray:
         """At the nodes, with halos: the s that a material with no strength would have here."""
@@ -123,7 +122,7 @@ class Strength:
 
     def _sample(self) -> NDArray:
         sampled = self._sampled.array()
-        if self._energy.prestrain and self._has_cone and self._energy.domain.dim == 2:
+        if self._energy.prestrain and self._has_cone and self._dim == 2:
             sampled = np.c_[sampled[:, :-1], sampled[:, -1] + self._energy.lateral_prestress()]
         return sampled
 
@@ -140,25 +139,32 @@ class Strength:
         """The energy that a fall in g releases."""
         return ufl.diff(self._energy.potential(part), part.g)
 
-    def _utilisation(self, cells: NDArray, stresses: NDArray) -> NDArray:
-        """The stress over the strength in its direction: Rankine's, or Drucker and Prager's."""
-        tensile, compressive = self._tensile[cells], self._compressive[cells]
+    def _utilisation(self, cells: NDArray, entries: NDArray) -> NDArray:
+        """The stress over the strength in its direction: Rankine's, or Drucker and Prager's.
+
+        entries: of the first Piola stress. In 2D, the stress out of the plane may follow.
+        """
+        tensile, compressive, dim = self._tensile[cells], self._compressive[cells], self._dim
+        stress = self._unrotated(cells, entries[:, : dim**2].reshape(-1, dim, dim))
         if not self._has_cone:
-            return stresses[:, : self._energy.domain.dim].max(1).clip(0) / tensile
-        mises, trace = np.sqrt(4.5) * stresses.std(1), stresses.sum(1)
+            return greatest_eigenvalue(stress).clip(0) / tensile
+        if dim == 2:
+            stress = np.pad(stress, [(0, 0), (0, 1), (0, 1)])
+            stress[:, 2, 2] = entries[:, -1]
+        mean, rest = deviator(stress)
+        mises, trace = np.sqrt(1.5 * np.einsum("cij,cij->c", rest, rest)), 3 * mean
         return (((mises + trace) / tensile + (mises - trace) / compressive) / 2).clip(0)
 
-    def _principal_stresses(self, entries: NDArray, H: NDArray) -> NDArray:
-        """Force per undeformed area. In 2D, the stress out of the plane may follow."""
-        dim = self._energy.domain.dim
-        stress = entries[:, : dim**2].reshape(-1, dim, dim)
+    def _unrotated(self, cells: NDArray, stress: NDArray) -> NDArray:
+        """Biot's stress: the force per undeformed area, turned back with the material."""
+        state = self._state
         if not self._energy.domain.kinematics.small_strain:
+            H = state.cells.gradient(state.u, cells, self._shape_gradients[cells])
             # The hoop's stretch turns nothing, so it is left out.
-            H = np.pad(H, [(0, 0), *[(0, dim - self._state.dim)] * 2])
-            left, _, right = np.linalg.svd(np.eye(dim) + H)
+            H = np.pad(H, [(0, 0), *[(0, self._dim - state.dim)] * 2])
+            left, _, right = np.linalg.svd(np.eye(self._dim) + H)
             stress = (left @ right).swapaxes(1, 2) @ stress
-        principal = np.linalg.eigvalsh(stress + stress.swapaxes(1, 2)) / 2
-        return np.hstack([principal, entries[:, dim**2 :]])
+        return (stress + stress.swapaxes(1, 2)) / 2
 
     def _uniaxial(self, part: Part) -> NDArray:
         """W at the strength, and what drives damage there. Other regions' cells have zero."""
@@ -166,8 +172,7 @@ class Strength:
         given = self._tensile[own]
         ends = global_min(state.comm, given), global_max(state.comm, given)
         stresses = np.unique(np.geomspace(*ends, _SAMPLES if ends[1] > ends[0] else 1))
-        dim = self._energy.domain.dim
-        table = np.log([energies_at(part.region.material, dim, float(s)) for s in stresses])
+        table = np.log([energies_at(part.region.material, self._dim, float(s)) for s in stresses])
         energies = np.zeros((2, len(self._tensile)))
         for row, column in zip(energies, table.T, strict=True):
             row[own] = np.exp(np.interp(np.log(given), np.log(stresses), column))
@@ -191,7 +196,7 @@ class Strength:
             W0 = part.broken.without_tension
             drive = self._drive_in(part) - self._lost_of_W0 * W0
             stresses = [ufl.diff(self._energy.elastic_density(part), part.total_F)]
-            if self._has_cone and self._energy.domain.dim == 2:
+            if self._has_cone and self._dim == 2:
                 lateral = part.material.lateral_stress(part.F)
                 stresses.append(lateral + self._energy.swelling.lateral_stress(part))
             return components(drive, W0, *stresses)

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from firedrake_pf.core.tensors import determinants, greatest_eigenvalue
+
 
 def cauchy_stress(P: NDArray, F: NDArray | None, lateral: NDArray, stretch: NDArray) -> NDArray:
     """P Fᵀ/det F as 3 × 3 matrices. At small strain F is None.
@@ -14,23 +16,10 @@ def cauchy_stress(P: NDArray, F: NDArray | None, lateral: NDArray, stretch: NDAr
     if dim == 2:
         stress[:, 2, 2] = lateral * stretch
     if F is not None:
-        stress /= (_determinants(F) * stretch)[:, None, None]
+        stress /= (determinants(F) * stretch)[:, None, None]
     return (stress + stress.swapaxes(1, 2)) / 2
 
 
 def greatest_principal(stress: NDArray, dim: int) -> NDArray:
-    """In closed form, as LAPACK would take longer than writing the step."""
-    if dim == 2:
-        xx, yy = stress[:, 0, 0], stress[:, 1, 1]
-        return np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, stress[:, 0, 1]), stress[:, 2, 2])
-    mean = np.einsum("cii->c", stress) / 3
-    deviator = stress - mean[:, None, None] * np.eye(3)
-    size = np.sqrt(np.einsum("cij,cij->c", deviator, deviator) / 6)
-    cosine = _determinants(deviator / np.where(size > 0, size, 1)[:, None, None]) / 2
-    return mean + 2 * size * np.cos(np.arccos(cosine.clip(-1, 1)) / 3)
-
-
-def _determinants(A: NDArray) -> NDArray:
-    if A.shape[1] == 2:
-        return A[:, 0, 0] * A[:, 1, 1] - A[:, 0, 1] * A[:, 1, 0]
-    return np.einsum("ci,ci->c", A[:, 0], np.cross(A[:, 1], A[:, 2]))
+    in_plane = greatest_eigenvalue(stress[:, :dim, :dim])
+    return np.maximum(in_plane, stress[:, 2, 2]) if dim == 2 else in_plane

@@ -14,7 +14,7 @@ from firedrake_pf.core.parallel import global_sum
 from firedrake_pf.energy.functional import Energy
 from firedrake_pf.fields.state import Values
 
-from .control import Loader
+from .control import Control, Loader
 from .mixing import Mixing
 from .monolithic import MonolithicNewton, Move
 
@@ -108,8 +108,11 @@ class Extrapolation(ABC):
 class TrustRegion(Extrapolation):
     """Extrapolates u and s by Newton's method. The trust radius grows after good moves."""
 
-    def __init__(self, energy: Energy, newton: MonolithicNewton, tolerance: float) -> None:
-        super().__init__(energy, None)
+    def __init__(
+        self, energy: Energy, newton: MonolithicNewton, tolerance: float, control: Control | None
+    ) -> None:
+        super().__init__(energy, control and control.loader)
+        self._control = control
         self._newton, self._tolerance, self._radius = newton, tolerance, _FIRST_RADIUS
         self._move: Move | None = None
 
@@ -119,7 +122,7 @@ class TrustRegion(Extrapolation):
             self._radius = min(2 * self._radius, _LARGEST_RADIUS)
             return
         fallback = self._fallback_after(iterate)
-        if move := self._newton.move(self._radius, bounds):
+        if move := self._newton.move(self._radius, bounds, self._control):
             self._fallback, self._move = fallback, move
             self.enough = _BALANCED_ENOUGH * move.residual
             self.is_near = (

@@ -139,15 +139,15 @@ class Alternation:
         if monolithic is None:
             suited = self.energy.law.newton_in_3d or self.state.dim == 2
             monolithic = self.settings.accelerate and suited
-        # Newton's step needs a fixed load, and knows nothing of interfaces.
-        if monolithic and control is None and not self.energy.debonding:
-            return TrustRegion(self.energy, self._newton, self.settings.tolerance)
+        # Newton's step knows nothing of interfaces, nor of a load that follows s.
+        if monolithic and (not control or control.follows_u_alone) and not self.energy.debonding:
+            return TrustRegion(self.energy, self._newton, self.settings.tolerance, control)
         return Momentum(self.energy, control.loader if control else None)
 
     def _alternate_once(self, control: Control | None, reduction: float, enough: float) -> Iterate:
         before = self.energy.damage()
         if control:
-            balanced = control.balance(reduction)
+            balanced = control.balance(reduction, enough)
         else:
             balanced = self.displacement.solve(reduction, enough)
         turned = self._turn_normals()

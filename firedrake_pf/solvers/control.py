@@ -32,6 +32,8 @@ _ROUGHLY = 0.1
 # While the crack's size does not respond to the load, each trial step is this many times the last.
 _WIDENING = 4
 _MOST_TRIALS = 80
+# The column's rate is found from a change of this share of the displacement.
+_SLIGHT = 1e-6
 # In the body's size: how far a platen is moved to meet a surface that facets have kept from it.
 _PLAYS = (1e-8, 1e-6, 1e-5, 1e-4)
 # What moves less than this share of the body's displacement does so only by the mesh's error.
@@ -61,12 +63,14 @@ class Loader:
 
     least_load: a tiny load, just enough to open cracks. It is infinite if the load moves nothing.
     travel: the largest displacement for each unit of load.
+    rate: the change in all of x for each unit of load.
     """
 
     def __init__(self, displacement: DisplacementSolver, supports: Supports, aim: Aim) -> None:
         self.aim, self._displacement, self._supports = aim, displacement, supports
         self._energy, self._state = displacement.energy, displacement.state
         self._response: NDArray | None = None
+        self.rate = np.empty(0)
         self._linearised_at = self.least_load = self.travel = math.nan
 
     def anchor(self) -> None:
@@ -83,6 +87,7 @@ class Loader:
                 forces += platen.answer(*(one - other))
             held_rate = (beyond - values) / change
             self._response = self._displacement.response(held_rate, forces / change)
+            self.rate = self._response + self._displacement.prescribed(held_rate)
             rate = self._response.reshape(values.shape) + held_rate
             self.least_load = self._probe_load(rate)
             self.travel = global_max(self._state.comm, np.abs(rate))
@@ -178,13 +183,14 @@ class Control:
         self.loader, (self._displacement, self._damage) = loader, solvers
         self._measure, self._tolerance = measure, tolerance
         self._of_damage, self._of_volume = column == "crack_size", column == "crack_volume"
+        self.follows_u_alone = not (self._of_damage or self._of_volume)
         self._length, self._slope = length, 0.0
 
-    def balance(self, reduction: float) -> bool:
+    def balance(self, reduction: float, enough: float = 0.0) -> bool:
         """Seek equilibrium, and the load for a column that follows u. True if both are found."""
         loader, aim = self.loader, self.loader.aim
         for _ in range(_MOST_TRIALS):
-            balanced = self._displacement.solve(reduction)
+            balanced = self._displacement.solve(reduction, enough)
             if self._of_damage:
                 return balanced
             loader.leave_rest()
@@ -201,11 +207,22 @@ class Control:
                 break
             if not slope:
                 break
+            self._slope = slope
             wanted = (aim.target - value) / slope
             loader.move_to(load + loader.in_contact(wanted))
             if abs(wanted) <= _LINEAR_RANGE * aim.scale:
                 return balanced and abs(wanted) <= self._tolerance * aim.scale
         raise ConvergenceError("no load was found that gives the control its value")
+
+    def with_load(self, change: NDArray) -> NDArray:
+        """A change in x, with the change in the load that keeps a column of u as it is."""
+        displacement, loader = self._displacement, self.loader
+        largest = global_max(displacement.state.comm, np.abs(change))
+        share = _SLIGHT * loader.aim.scale * loader.travel / (largest or math.inf)
+        value = self._measure()
+        with displacement.shifted(share * change):
+            gain = (self._measure() - value) / (share or 1)
+        return change - gain / self._slope * loader.rate
 
     def damage(self) -> bool:
         """Minimise over s, and seek the load if the column follows s. True if both converged."""

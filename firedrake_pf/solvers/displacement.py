@@ -49,6 +49,7 @@ _DEFAULTS = {
     "ksp_type": "cg",
     "ksp_norm_type": "natural",
     "ksp_atol": 0,
+    "ksp_converged_neg_curve": True,  # Up to there CG's step descends, with no new factorisation.
 }
 
 
@@ -114,6 +115,10 @@ class DisplacementSolver:
     def position(self) -> NDArray:
         """The state's displacement, as the vector x of the unknowns."""
         return self._unknowns.of(self.state.u.dat.data_ro)
+
+    def prescribed(self, values: NDArray) -> NDArray:
+        """x at the held entries, and zero elsewhere."""
+        return self._held * self._unknowns.prescribed(values)
 
     def hold(self, values: NDArray) -> None:
         self._base = np.where(self._held, self._unknowns.prescribed(values), self.position())
@@ -195,6 +200,15 @@ class DisplacementSolver:
         """Add `change` to the free entries of x. The next solve checks the result."""
         x = self.position() + np.where(self._held, 0, change)
         self.state.u.dat.data_wo[:], self._at = self._unknowns.displacement(x), None
+
+    @contextmanager
+    def shifted(self, change: NDArray) -> Iterator[None]:
+        u = self.state.u.dat.data_ro.copy()
+        try:
+            self.shift_by(change)
+            yield
+        finally:
+            self.state.u.dat.data_wo[:] = u
 
     def solve(self, reduction: float = 0.0, enough: float = 0.0) -> bool:
         """Reach equilibrium, or only reduce the residual by `reduction` or to `enough`. True at
@@ -289,6 +303,9 @@ class DisplacementSolver:
         """Halve Newton's step, in place, until the energy falls."""
         self.tangent.count(self.ksp.getIterationNumber())
         slope = self._residual.dot(step) / self.tangent.scale
+        if uphill := slope < 0:  # The energy curves down along it, so the other way is far down.
+            step.scale(-1)
+            slope = -slope
         start = self._energy_at(x.array_r)
         noise = self._energy_noise + _SUMMED * _ROUND_OFF * abs(start)
         length = longest = 1.0
@@ -306,7 +323,7 @@ class DisplacementSolver:
             if lower:
                 self.tangent.adapt(length / longest)
                 step.scale(length)
-                return length < 1
+                return uphill or length < 1
             length /= 2
         step.zeroEntries()
         self.snes.setConvergedReason(_NO_DESCENT)

@@ -36,9 +36,7 @@ class MixedTangent(Tangent):
         defaults = ITERATIVE
         if self.direct:
             detailed = is_any_chosen(("u_mixed_pc_factor_", "u_mixed_mat_"), petsc_options)
-            # Single precision saves much only in 3D. It leaves noise in a body that is unloaded.
-            exact = detailed or self.state.dim == 2
-            defaults = {"ksp_type": "preonly"} | super().default_preconditioner(exact)
+            defaults = {"ksp_type": "preonly"} | super().default_preconditioner(detailed)
         else:  # An iteration is as quick on the present system as on an old one.
             self.keep = False
         self._saddle = SaddleSolver(energy.pressures, defaults, petsc_options, self._factorisation)

@@ -15,6 +15,7 @@ from firedrake_pf.assembly.forms import eliminate
 from firedrake_pf.core.errors import InputError
 from firedrake_pf.core.parallel import global_any, global_max, global_min
 
+from .control import Control
 from .damage import DamageSolver
 from .displacement import DisplacementSolver
 from .options import Options, chosen_value
@@ -75,7 +76,9 @@ class MonolithicNewton:
         gradient = ufl.derivative(self._displacement.energy.total, self._state.s, test)
         return self._displacement.tangent.coupling(gradient)
 
-    def move(self, radius: float, bounds: tuple[NDArray, NDArray]) -> Move | None:
+    def move(
+        self, radius: float, bounds: tuple[NDArray, NDArray], control: Control | None = None
+    ) -> Move | None:
         """Change s by at most `radius`, and u with it. Return None if no s can change."""
         state, displacement = self._state, self._displacement
         s, (low, high) = state.s.dat.data_ro.copy(), bounds
@@ -88,7 +91,7 @@ class MonolithicNewton:
         tangent, steihaug = displacement.tangent, self._steihaug
         with displacement.linearised() as (residual, preconditioner), self.options.active():
             norm, dx, factors = residual.norm(), residual.duplicate(), -scale / tangent.scale * free
-            steihaug.problem = _Reduced(tangent, self._coupling(), self._inner, factors)
+            steihaug.problem = _Reduced(tangent, self._coupling(), self._inner, factors, control)
             steihaug.preconditioner, steihaug.radius = preconditioner, radius / weights
             self.ksp.setOperators(tangent.operator)
             self.ksp.solve(-residual, dx)
@@ -102,13 +105,19 @@ class MonolithicNewton:
 class _Reduced:
     """K − Bᵀ C⁻¹ B. `factors` scale the load on s, and are zero where s is at a bound."""
 
-    def __init__(self, tangent: Tangent, B: Any, inverse: Any, factors: NDArray) -> None:
+    def __init__(
+        self, tangent: Tangent, B: Any, inverse: Any, factors: NDArray, control: Control | None
+    ) -> None:
+        self._control = control
         self.tangent, self._B, self._inverse, self.factors = tangent, B, inverse, factors
         self._load, self._change = B.createVecLeft(), B.createVecLeft()
 
     def multiply(self, dx: Any, product: Any) -> NDArray:
         """Returns the change in s that goes with dx, which is NaN if C could not be inverted."""
-        self._B.mult(dx, self._load)
+        moved = dx
+        if self._control:
+            (moved := dx.duplicate()).array[:] = self._control.with_load(dx.array_r)
+        self._B.mult(moved, self._load)
         self._load.array[:] *= self.factors
         self._inverse.solve(self._load, self._change)
         if self._inverse.getConvergedReason() < 0:

@@ -17,6 +17,8 @@ _HIDDEN = 6e-4
 _BREAKING = 0.01
 # Under a control cracks grow stably, so a step may dissipate this share of the elastic energy.
 _CONTROLLED = 0.03
+# With a strength, up to this share does not count if the last step's rate foretold it.
+_FORESEEN = 0.1
 # A step's error in work, about its dissipated share times its share of the load, may be this large.
 _UNSEEN = 2e-3
 # The rise in damage enters the limit _BREAKING to this power, so diffuse damage hardly counts.
@@ -107,12 +109,13 @@ class Stepper:
         `motion` counts only with inertia.
         """
         slipping = unseen_friction / _UNSEEN
-        if self.loading.control:
-            return max(
-                (max(dissipated, 0) / _CONTROLLED) ** 2, dissipated * load_share / _UNSEEN, slipping
-            )
         share = self._length / self._scale
-        expected = min(self._rate * share, _CONTROLLED) if self._sudden else _HARMLESS * share
+        foreseen = min(self._rate * share, _FORESEEN) * self._sudden
+        if control := self.loading.control:
+            # A crack's size dissipates at a steady rate, whatever the force does.
+            new = max(dissipated - foreseen * (control.casefold() != "crack_size"), 0)
+            return max((new / _CONTROLLED) ** 2, new * load_share / _UNSEEN, slipping)
+        expected = foreseen if self._sudden else _HARMLESS * share
         hidden = (dissipated - expected) / _HIDDEN
         return max(share * max(hidden, damage_rise**_RISE_POWER / _BREAKING), slipping)
 

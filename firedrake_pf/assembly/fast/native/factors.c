@@ -103,7 +103,9 @@ static void update(const double *panel, Size width, Size height, const double *p
     for (Size i = j & -TILE; i < height; i += TILE) {
       Lanes sums[4][2] = {0};
       for (Size k = 0; k < width; k++) {
-        const Lanes low = LANES(panel + i * width + TILE * k), high = LANES(panel + i * width + TILE * k + 4);
+        /* Unless they are volatile, the compiler loads these again for each column. */
+        const volatile Lanes *tile = (Lanes *)(panel + i * width + TILE * k);
+        const Lanes low = tile[0], high = tile[1];
 #pragma GCC unroll 4
         for (Size c = 0; c < 4; c++) sums[c][0] += weights[k][c] * low, sums[c][1] += weights[k][c] * high;
       }

@@ -17,6 +17,8 @@ from .library import Library, passed
 
 # As in factors.c.
 _TILE, _WIDEST = 8, 48
+# In bytes.
+_LINE = 64
 
 
 class Factors:
@@ -31,7 +33,7 @@ class Factors:
         widths = np.diff(firsts)
         offsets = np.append(0, np.cumsum(widths * np.diff(tops)))
         order = (block * nodes[:, None] + np.arange(block)).ravel().astype(np.int32)
-        kept, pivots = np.empty(offsets[-1], np.float32), np.empty(size)
+        kept, pivots = _aligned(offsets[-1], np.float32), np.empty(size)
         self._factor = [
             *map(passed, (len(widths), firsts, tops, rows, offsets, order, kept, pivots))
         ]
@@ -42,7 +44,8 @@ class Factors:
             matrix.indptr.astype(np.int64),
             matrix.indices.astype(np.int32),
         )
-        self._work = np.zeros(offsets[-1] + _TILE * (_WIDEST + 1)), np.empty(size + _TILE, np.int64)
+        entries = _aligned(offsets[-1] + _TILE * (_WIDEST + 1), np.float64)
+        self._work = entries, np.empty(size + _TILE, np.int64)
         self._permuted = passed(np.empty(size + 1))
 
     def factorise(self, values: NDArray) -> bool:
@@ -74,6 +77,12 @@ class Factors:
         tree = owners, owners[parents[lasts]]
         self._library("list_rows", size, block, *_indices(graph), *tree, tops.copy(), rows, seen)
         return block * firsts, tops, rows
+
+
+def _aligned(size: int, kind: type) -> NDArray:
+    """Zeros that start a line of the cache, as then no tile lies across two."""
+    room = np.zeros(size + _LINE, kind)
+    return room[-room.ctypes.data % _LINE // room.itemsize :][:size]
 
 
 def _indices(graph: csr_array) -> tuple[NDArray, NDArray]:
