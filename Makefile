@@ -19,6 +19,12 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
 setup = python="$$(scripts/python.sh $(1))" &&
 launch = $(if $(filter-out 1,$(NP)),mpiexec -n $(NP))
+# AREA names folders of tests/, or test files without "test_" and ".py".
+tests_of = $(wildcard tests/$(1)/test_*.py tests/test_$(1).py tests/*/test_$(1).py)
+areas = $(sort $(patsubst test_%.py,%,$(notdir $(wildcard tests/verification/test_*.py))) \
+	$(patsubst tests/%/,%,$(dir $(wildcard tests/*/test_*.py))))
+chosen = $(sort $(foreach area,$(AREA),$(or $(call tests_of,$(area)),\
+	$(error There is no area "$(area)". Name a test file, or one of these: $(areas)))))
 # Two workers start MPI jobs side by side, which must not be pinned to the same cores.
 pytest = $(call setup,dev) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 \
 	"$$python" -m pytest -n 2 --dist worksteal
@@ -38,10 +44,10 @@ $(DEMOS:%=demo-%): demo-%:
 	@$(call setup) $(launch) "$$python" demos/$*.py --out "$${OUT:-results/$*}" $(ARGS)
 
 test:
-	@$(pytest) -m "not verify" $(ARGS)
+	@$(pytest) -m "not verify" $(chosen) $(ARGS)
 
 verify:
-	@$(pytest) -m verify -rPx $(ARGS)
+	@$(pytest) -m verify -rPx $(chosen) $(ARGS)
 
 lint:
 	@$(call setup,dev) "$$python" -m ruff check . && "$$python" -m ruff format --check . && "$$python" -m mypy \

@@ -17,6 +17,7 @@ from firedrake_pf.problem.description import Problem
 from firedrake_pf.problem.loading import Loading, Stage
 from firedrake_pf.problem.schedule import Ending, Schedule
 from firedrake_pf.problem.settings import Settings
+from firedrake_pf.solvers.control import OF_CRACKS
 from firedrake_pf.solvers.options import PREFIXES, silence_report_at_exit, unused_options
 from firedrake_pf.stepping.cautions import Cautions
 from firedrake_pf.stepping.clock import Clock
@@ -47,8 +48,11 @@ class Simulation:
         # A mesh that is none is refused as the body is set up.
         self.comm = getattr(problem.mesh, "comm", MPI.COMM_WORLD)
         self._refiner, self._past = Refiner(problem, self.settings), Past()
-        if self.settings.monolithic and any(stage.control for stage in self.stages):
-            raise InputError("monolithic = true needs a fixed load: with a control, leave it out.")
+        for control in ((stage.control or "").casefold() for stage in self.stages):
+            if self.settings.monolithic and control in OF_CRACKS:
+                raise InputError(
+                    f"monolithic = true cannot follow the control {control}: leave it out."
+                )
         if self.settings.monolithic and problem.interfaces:
             raise InputError("monolithic = true cannot be combined with interfaces: leave it out.")
         with self._engine():

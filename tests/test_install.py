@@ -52,3 +52,15 @@ def test_the_setup_script_needs_only_a_posix_shell():
     environment = os.environ | {"PYTHON": sys.executable}
     found = subprocess.check_output(["sh", ROOT / "scripts/python.sh"], env=environment, text=True)
     assert found.strip() == sys.executable
+
+
+def test_make_chooses_the_tests_of_an_area_and_refuses_an_unknown_one():
+    def planned(area):
+        command = ["make", "--dry-run", "verify", f"AREA={area}"]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=60)
+
+    files = [word for word in planned("heat paths").stdout.split() if word.startswith("tests/")]
+    expected = [*ROOT.glob("tests/heat/test_*.py"), ROOT / "tests/verification/test_paths.py"]
+    assert {ROOT / file for file in files} == set(expected)
+    refused = planned("pahts")
+    assert refused.returncode and "pahts" in refused.stderr and " paths " in refused.stderr

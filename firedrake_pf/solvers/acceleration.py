@@ -111,7 +111,7 @@ class TrustRegion(Extrapolation):
     def __init__(
         self, energy: Energy, newton: MonolithicNewton, tolerance: float, control: Control | None
     ) -> None:
-        super().__init__(energy, control and control.loader)
+        super().__init__(energy, control.loader if control else None)
         self._control = control
         self._newton, self._tolerance, self._radius = newton, tolerance, _FIRST_RADIUS
         self._move: Move | None = None

@@ -38,6 +38,8 @@ _SLIGHT = 1e-6
 _PLAYS = (1e-8, 1e-6, 1e-5, 1e-4)
 # What moves less than this share of the body's displacement does so only by the mesh's error.
 OF_BODY = 1e-4
+# These columns depend on s. All others are displacements.
+OF_CRACKS = ("crack_size", "crack_volume")
 
 
 @dataclass
@@ -183,7 +185,7 @@ class Control:
         self.loader, (self._displacement, self._damage) = loader, solvers
         self._measure, self._tolerance = measure, tolerance
         self._of_damage, self._of_volume = column == "crack_size", column == "crack_volume"
-        self.follows_u_alone = not (self._of_damage or self._of_volume)
+        self.follows_u_alone = column not in OF_CRACKS
         self._length, self._slope = length, 0.0
 
     def balance(self, reduction: float, enough: float = 0.0) -> bool:

@@ -103,7 +103,10 @@ class MonolithicNewton:
 
 
 class _Reduced:
-    """K − Bᵀ C⁻¹ B. `factors` scale the load on s, and are zero where s is at a bound."""
+    """K − Bᵀ C⁻¹ B. `factors` scale the load on s, and are zero where s is at a bound.
+
+    Under a control, s also answers the change in the load that keeps the column at its target.
+    """
 
     def __init__(
         self, tangent: Tangent, B: Any, inverse: Any, factors: NDArray, control: Control | None

@@ -7,7 +7,7 @@ import numpy as np
 from firedrake_pf.core.checks import choice
 from firedrake_pf.core.errors import ConvergenceError, InputError
 from firedrake_pf.core.parallel import global_max
-from firedrake_pf.solvers.control import OF_BODY, Aim, Control, Loader
+from firedrake_pf.solvers.control import OF_BODY, OF_CRACKS, Aim, Control, Loader
 
 from .body import Body
 from .records import VECTOR_COLUMNS, Past, by_axis
@@ -18,7 +18,7 @@ _OF_GAUGE = 0.01
 
 def control_column(name: str, body: Body) -> str:
     """The column's own spelling. Refuses one that does not exist, or that cannot be followed."""
-    column = choice("load control", name, [*_readings(body), "crack_size", "crack_volume"])
+    column = choice("load control", name, [*_readings(body), *OF_CRACKS])
     if column == "crack_size" and body.fracture.frozen:
         raise InputError("load control cannot be crack_size, as the crack is frozen.")
     if column == "crack_size" and body.strength and body.energy.pressures:
@@ -55,7 +55,7 @@ class Steering:
             )
 
     def measure(self) -> float:
-        if self.column in ("crack_size", "crack_volume"):
+        if self.column in OF_CRACKS:
             return getattr(self._body.measures, self.column)()
         return _readings(self._body)[self.column]
 

@@ -103,6 +103,7 @@ class Stepper:
         `dissipated`, the new surface energy over the elastic energy, is about the share of its
         stiffness that the body loses. The force peaks where that reaches the share by which the
         load grows, and the product of the two bounds what a step can hide of a peak.
+        With a strength, what the last step's rate foretold does not count: that is no new peak.
         `damage_rise` catches cracks that are too small to change the stiffness.
         Under a control the load's share is not that of the step, so it is given as `load_share`.
         `unseen_friction` is the share of friction's work that is missed as faces start to slip.

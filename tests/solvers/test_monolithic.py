@@ -11,6 +11,8 @@ from specimens import (
     assert_same_table,
     cracked_square,
     damage_of,
+    forces,
+    grips,
     on_two_ranks,
     run,
     table,
@@ -78,9 +80,9 @@ def test_it_does_so_in_3d_if_asked():
 def test_a_running_crack_moves_by_the_radius_and_within_its_bounds(monkeypatch):
     moves, move = [], MonolithicNewton.move
 
-    def watched(self, radius, bounds):
+    def watched(self, radius, bounds, control):
         s, largest = self._state.s.dat, self._state.comm.allgather
-        before, made = s.data_ro.copy(), move(self, radius, bounds)
+        before, made = s.data_ro.copy(), move(self, radius, bounds, control)
         assert (bounds[0] <= s.data_ro).all() and (s.data_ro <= bounds[1]).all()
         moves.append(max(largest(np.abs(s.data_ro - before).max())) / radius)
         return made
@@ -116,8 +118,32 @@ def test_it_serves_real_materials(kind):
     assert work[0] < 0.75 * work[1]
 
 
-def test_what_it_cannot_do_is_refused_by_name():
-    loading = pf.Loading([0, 0.1], control="crack_size")
+PULLS = {
+    "clamp": {"displacement": {"x": 0, "y": 1}},
+    "rigid": {"rigid": True, "displacement": {"x": 0}, "force": {"y": 1}},
+}
+
+
+@pytest.mark.parametrize("pull", PULLS)
+def test_under_a_gauge_it_follows_plain_alternation_past_the_peak(pull):
+    problem = cracked_square(boundaries=grips(**PULLS[pull]), tensile_strength=0.012)
+    problem = replace(problem, gauges=[pf.Gauge("mouth", [(0, 0.4), (0, 0.6)])])
+    loading = pf.Loading([0, 0.024], control="gauge_mouth_y", min_step=0.004, max_step=0.004)
+    plain, mixed, newton = (
+        run(problem, loading, refine=False, **choice)[1]
+        for choice in ({"accelerate": False}, {"monolithic": False}, {"monolithic": True})
+    )
+    pulls = -forces(plain, "bottom")
+    assert pulls[-1] < 0.9 * pulls.max()
+    scale = table(plain).max(0)
+    np.testing.assert_allclose(table(newton) / scale, table(plain) / scale, atol=0.01)
+    work = [sum(step.alternations for step in steps) for steps in (newton, mixed)]
+    assert work[0] < 0.7 * work[1]
+
+
+@pytest.mark.parametrize("control", ["crack_size", "Crack_Volume"])
+def test_what_it_cannot_do_is_refused_by_name(control):
+    loading = pf.Loading([0, 0.1], control=control)
     with pytest.raises(pf.InputError, match=r"monolithic.*control"):
         pf.Simulation(cracked_square(), loading, pf.Settings(monolithic=True))
     with pytest.raises(pf.InputError, match="accelerate"):

@@ -1,6 +1,7 @@
 """The choice of load steps, apart from any mechanics."""
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -49,3 +50,17 @@ def test_a_min_step_below_round_off_still_passes_a_jump():
         if stepper.finished:
             break
     assert stepper.finished
+
+
+@pytest.mark.parametrize("control", [None, "gauge_mouth_x", "crack_size"])
+def test_with_a_strength_only_dissipation_that_was_not_foretold_shortens_a_step(control):
+    stepper = Stepper(pf.Loading([0, 1], control=control, max_step=0.04), sudden=True)
+    for _ in range(18):
+        stepper.accept(0.0)
+    assert stepper.excess(0.0, 0.08, 0.05) > 1
+    stepper.accept(0.0, dissipated=0.08)
+    # A crack's size dissipates steadily even at a peak, so that foretells nothing.
+    assert (stepper.excess(0.0, 0.08, 0.05) < 1) == (control != "crack_size")
+    assert stepper.excess(0.0, 0.16, 0.05) > 1
+    stepper.accept(0.0, dissipated=0.5)
+    assert stepper.excess(0.0, 0.5, 0.05) > 1

@@ -81,7 +81,7 @@ class Factors:
 
 def _aligned(size: int, kind: type) -> NDArray:
     """Zeros that start a line of the cache, as then no tile lies across two."""
-    room = np.zeros(size + _LINE, kind)
+    room: NDArray = np.zeros(size + _LINE, kind)
     return room[-room.ctypes.data % _LINE // room.itemsize :][:size]
 
 
