@@ -133,7 +133,7 @@ def block(unknowns: float) -> Study:
         pf.Boundary(3, displacement=clamp),
         pf.Boundary(4, displacement={"y": 1}, affine=wedge),
     ]
-    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04, **PAPERS_MODEL)
+    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04)
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
     return problem, pf.Loading([0, 0.0215, 0.0225], min_step=0.03, max_step=0.03)

@@ -73,9 +73,10 @@ class Sampler:
         self.derivations = derivations_of(extract_coefficients(packed))
         self._evaluate = engine().evaluator(packed, space, cells.subdomain)
 
-    def __call__(self) -> list[Array]:
+    def __call__(self, copy: bool = True) -> list[Array]:
+        """Without a copy, the next call may overwrite the values."""
         for derivation in self.derivations:
             derivation.renew()
-        values = np.array(self._evaluate().reshape(-1, self._ends[-1])[self._cells.rows])
-        columns = np.split(values, self._ends[:-1], axis=1)
+        values = self._evaluate().reshape(-1, self._ends[-1])[self._cells.rows]
+        columns = np.split(values.copy() if copy else values, self._ends[:-1], axis=1)
         return [c.reshape(-1, *shape) for c, shape in zip(columns, self._shapes, strict=True)]

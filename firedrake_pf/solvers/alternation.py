@@ -113,14 +113,15 @@ class Alternation:
             if iterate is None:
                 continue
             yield
-            change, recut = iterate.change, cuts is not None and cuts.update()
+            still = (change := iterate.change) < settings.tolerance and not iterate.turned
+            # Friction comes first, as the pressures mean nothing once a cut has changed.
+            slipped = self._update_friction(control, still and iterate.balanced, count)
+            recut = cuts is not None and cuts.update()
             # The next two rules act at once, or the crack would depend on the length of the step.
             dropped = self.profile is not None and self.profile.drop_at_tips()
             broke = control is None and break_cut_nodes(self.state, self.fracture)
             parted = self.energy.debonding is not None and self.energy.debonding.part()
-            changed = recut or parted or dropped or broke or iterate.turned
-            settled = change < settings.tolerance and not changed
-            slipped = self._update_friction(control, settled and iterate.balanced, count)
+            settled = still and not (recut or parted or dropped or broke)
             if settled and cuts and cuts.square_once(old):
                 settled = False
                 extrapolation.restart()

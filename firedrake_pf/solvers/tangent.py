@@ -41,10 +41,10 @@ _COST_OF_RENEWAL, _COST_OF_OWN_IN_2D = 25, 12
 _DRIFT, _BEYOND_BROKEN = 0.1, 1.05
 # `Tangent.shift` lies between these, in shear moduli: from negligible to stiffer than intact.
 _FIRST_SHIFT, _LAST_SHIFT = 1e-5, 10.0
-# The shift rises by these factors after a step shortened below _SHORT_STEP, and after a failed one.
-_SHORT_STEP, _RISE_AFTER_SHORT_STEP, _RISE_AFTER_FAILURE = 0.2, 4, 10
+# After a step below _SHORT_STEP the shift rises as the step shrank, up to its rise after a failure.
+_SHORT_STEP, _GREATEST_RISE = 0.4, 10
 # A full step divides the shift by this. It is less than the rises, or the shift would oscillate.
-_FALL = 3
+_FALL = 2
 
 
 class Tangent:
@@ -168,7 +168,8 @@ class Tangent:
     def adapt(self, step_length: float) -> None:
         """Raise the shift after a much shortened Newton step, and lower it after a full one."""
         if step_length < _SHORT_STEP:
-            self.shift = min(max(_RISE_AFTER_SHORT_STEP * self.shift, _FIRST_SHIFT), _LAST_SHIFT)
+            rise = min(1 / step_length, _GREATEST_RISE)
+            self.shift = min(rise * max(self.shift, _FIRST_SHIFT), _LAST_SHIFT)
         elif step_length == 1:
             self.shift = self.shift / _FALL if self.shift > _FIRST_SHIFT else 0.0
 
@@ -177,7 +178,7 @@ class Tangent:
         if self.fresh:
             if self.shift >= _LAST_SHIFT:
                 return False
-            self.shift = max(_RISE_AFTER_FAILURE * self.shift, _FIRST_SHIFT)
+            self.shift = max(_GREATEST_RISE * self.shift, _FIRST_SHIFT)
         self._stale, self._basis = True, None
         return True
 

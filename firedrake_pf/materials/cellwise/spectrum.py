@@ -34,7 +34,7 @@ def extreme_eigenvalues(matrix: Expr, cells: CellFields) -> tuple[Expr, Expr]:
     axes, inverse_gaps = cells.field(3, 3), cells.field(3)
 
     def find_axes() -> None:
-        trace, *values = sample()
+        trace, *values = sample(copy=False)
         cells.require(np.isfinite(trace), INVERTED)
         for field, found in zip((axes, inverse_gaps), values, strict=True):
             cells.write(field, found)
