@@ -15,5 +15,6 @@ def test_a_rough_solve_after_a_jolt_leaves_little_out_of_balance():
         return np.linalg.norm(solver.forces.array().ravel()[~solver._held]) / reactions
 
     assert imbalance() > 10
+    solver.is_jolted = True
     solver.solve(reduction=0.2)
     assert imbalance() < 0.06
