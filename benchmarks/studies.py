@@ -120,7 +120,7 @@ def cracked_slab(dim: int, length: float, pull: float, **fracture: Any) -> Study
     return problem, pf.Loading([0, pull])
 
 
-def block(unknowns: float) -> Study:
+def block(unknowns: float, **model: Any) -> Study:
     """A unit cube of uniform cells, with about this many values of u and |d|.
 
     A wedge-shaped displacement drives an edge crack through it.
@@ -133,7 +133,7 @@ def block(unknowns: float) -> Study:
         pf.Boundary(3, displacement=clamp),
         pf.Boundary(4, displacement={"y": 1}, affine=wedge),
     ]
-    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04)
+    material, fracture = pf.NeoHookean(E=1.0, nu=0.2), pf.Fracture(1e-4, 0.04, **model)
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
     return problem, pf.Loading([0, 0.0215, 0.0225], min_step=0.03, max_step=0.03)

@@ -22,11 +22,7 @@ from .squaring import square_normals
 
 class CutFinder:
     """A cell is cut once it is nearly broken, and has opened or slid further than intact material
-    could. Others keep the plain kinematics, which is exact for uniform strain.
-
-    has_recut_torn: whether the last update changed a torn cell's cut. A node among such cells has
-        no face to go to, so that can jam it, with many times the body's energy.
-    """
+    could. Others keep the plain kinematics, which is exact for uniform strain."""
 
     def __init__(self, energy: Energy, fracture: Fracture, relative_slope: NDArray | float) -> None:
         """relative_slope: each cell's −g′(0)/2, which is 1 without a strength. It divides the
@@ -44,7 +40,7 @@ class CutFinder:
         self._changes = np.zeros(len(cells.nodes), dtype=np.int8)
         # The cells whose cut the last update was not allowed to change, and their wanted m and k.
         self._held = np.zeros(0, dtype=int), *np.zeros((2, 0, cells.dim))
-        self._squared = self.has_recut_torn = False
+        self._squared = False
 
     def reset(self) -> None:
         """Begin a minimisation."""
@@ -70,7 +66,6 @@ class CutFinder:
         changed, m, k = self._new_cuts(np.flatnonzero(wanted))
         if self.energy.inertia:
             changed, m, k = self._releasing(changed, m, k)
-        self.has_recut_torn = global_any(state.comm, torn[changed])
         tearing[changed] &= ~was_cut[changed]
         if not global_any(state.comm, len(changed) + tearing.sum() + len(healed)):
             return False

@@ -117,7 +117,6 @@ class Alternation:
             # Friction comes first, as the pressures mean nothing once a cut has changed.
             slipped = self._update_friction(control, still and iterate.balanced, count)
             recut = cuts is not None and cuts.update()
-            self.displacement.is_jolted = cuts is not None and cuts.has_recut_torn
             # The next two rules act at once, or the crack would depend on the length of the step.
             dropped = self.profile is not None and self.profile.drop_at_tips()
             broke = control is None and break_cut_nodes(self.state, self.fracture)

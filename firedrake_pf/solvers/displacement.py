@@ -29,8 +29,8 @@ _ROUND_OFF, _SUMMED = 1e-15, 100
 _PREDICTOR_REDUCTION, _INEXACT_REDUCTION, _EXACT_REDUCTION = 1e-4, 0.05, 1e-6
 # An unloaded body bears no force, so the force scale is at least the largest so far over this.
 _FORCE_MEMORY = 100
-# After a jolt, an inexact solve leaves at most this share of the largest force out of balance.
-# A share of the jolt's own forces would break the material around it.
+# With a strength, an inexact solve leaves at most this share of the largest force out of balance.
+# A cell keeps the softening of the stress that first damages it, so a rough state leaves marks.
 _MOST_IMBALANCE = 0.05
 # Armijo's condition, and the share of Newton's step at which the search gives up.
 _SUFFICIENT_DECREASE, _SHORTEST_STEP = 1e-4, 1e-6
@@ -111,7 +111,7 @@ class DisplacementSolver:
 
     def reset(self, largest_force: float) -> None:
         """Drop what earlier solves left behind, so that a step depends on its state alone."""
-        self._largest_force, self.is_jolted = largest_force, False
+        self._largest_force = largest_force
         self.tangent.reset()
         self.energy.forget()
 
@@ -283,7 +283,7 @@ class DisplacementSolver:
         self._tolerance = scale * max(allowed, self._force_noise)
         if self._goal is None:
             self._goal = max(self._reduction * self._norm, self._enough)
-        if self.is_jolted:
+        if not self.energy.law.damage_heals:
             self._goal = min(self._goal, _MOST_IMBALANCE * scale * max(force, self._largest_force))
         self.options.tune(snes, "snes", atol=max(self._tolerance, self._goal))
 

@@ -62,7 +62,7 @@ def test_an_option_of_petscs_factorisations_chooses_one(capfd):
 @pytest.mark.verify
 def test_the_multigrid_of_large_3d_problems_agrees_with_a_factorisation(monkeypatch):
     def solved(kind):
-        simulation, steps = run(*studies.block(3e4), refine=False)
+        simulation, steps = run(*studies.block(3e4, **studies.PAPERS_MODEL), refine=False)
         assert simulation._body.solver.displacement.ksp.pc.getType() == kind
         return [(step.elastic_energy, step.surface_energy) for step in steps]
 
