@@ -125,20 +125,19 @@ class TrustRegion(Extrapolation):
         if move := self._newton.move(self._radius, bounds, self._control):
             self._fallback, self._move = fallback, move
             self.enough = _BALANCED_ENOUGH * move.residual
-            small = max(move.size, iterate.change) < _NEAR * self._tolerance
-            self.is_near = small and not (move.limited or iterate.turned)
+            self.is_near = (
+                not (move.limited or iterate.turned) and move.size < _NEAR * self._tolerance
+            )
 
     def judge(self, alternate: Callable[[], Iterate]) -> Iterate | None:
         result, move = super().judge(alternate), self._move
         self._move, self.enough, self.is_near = None, 0.0, False
         if move is None:
             return result
-        # A move far inside the region says little of its radius.
-        tried = max(move.size, self._radius / 2)
         if result is None:
-            self._radius = tried / 4
+            self._radius = move.size / 4
         elif result.change > _UNDONE * move.size:
-            self._radius = tried / 2
+            self._radius = move.size / 2
         else:
             wider = 2 * self._radius if move.limited else max(self._radius, 4 * move.size)
             self._radius = min(wider, _LARGEST_RADIUS)
