@@ -183,35 +183,45 @@ class _Enough(Exception):
     pass
 
 
-def growing_block(unknowns: str, extent: str) -> dict[str, Any]:
-    """Times the first alternations after step 0, which sets up. If `extent` is "whole", goes on."""
+def growing_block(unknowns: str) -> dict[str, Any]:
+    """Times the first alternations after step 0, which sets up."""
     simulation = pf.Simulation(*studies.block(float(unknowns)), pf.Settings(refine=False))
-    total, times, broken = simulation.comm.allreduce, [], []
+    times = []
 
     def on_iteration(load: float, count: int) -> None:
         if load:
             times.append(time.perf_counter())
-        if extent != "whole" and len(times) > TIMED_ALTERNATIONS:
+        if len(times) > TIMED_ALTERNATIONS:
             raise _Enough
 
     with suppress(_Enough):
         for step in simulation.steps(on_iteration):
-            damage = simulation.snapshot().functions["s"].dat.data_ro
-            broken.append(total(int((damage > 0.95).sum())))
             if step.step == 0:
                 times.append(time.perf_counter())
+    each = (times[-1] - times[0]) / TIMED_ALTERNATIONS
+    return {"unknowns": _unknowns(simulation), "each": each, "gigabytes": _gigabytes()}
+
+
+def breaking_block(unknowns: str) -> dict[str, Any]:
+    simulation = pf.Simulation(*studies.breaking_block(float(unknowns)), pf.Settings(refine=False))
+    steps = list(simulation.steps())
+    forces = [step.reactions["top"][1] for step in steps]
     return {
-        "unknowns": 4 * total(len(damage)),
-        "alternations": len(times) - 1,
-        "each": (times[TIMED_ALTERNATIONS] - times[0]) / TIMED_ALTERNATIONS,
+        "unknowns": _unknowns(simulation),
+        "alternations": sum(step.alternations for step in steps),
+        "left": forces[-1] / max(forces),
         "gigabytes": _gigabytes(),
-        "broken": broken,
     }
+
+
+def _unknowns(simulation: pf.Simulation) -> int:
+    return 4 * simulation.mesh.coordinates.function_space().dim() // 3
 
 
 if __name__ == "__main__":
     file, kind, *words = sys.argv[1:]
-    if kind in (named := {f.__name__: f for f in (specimen, specimen_start, rubber_block)}):
+    by_name = specimen, specimen_start, rubber_block, growing_block, breaking_block
+    if kind in (named := {f.__name__: f for f in by_name}):
         results = named[kind](*words)
     elif kind == "first":
         results = first_step(words[0])
@@ -220,6 +230,6 @@ if __name__ == "__main__":
     elif kind == "input":
         results = large_input(*words)
     else:
-        results = growing_block(*words[:2]) if kind == "block" else whole_run(kind, *words[:2])
+        results = whole_run(kind, *words[:2])
     if MPI.COMM_WORLD.rank == 0:
         Path(file).write_text(json.dumps(results))

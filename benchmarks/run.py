@@ -7,10 +7,10 @@ demo, with each model. first is a run with nothing compiled, to its first step. 
 runs the baseline, which is an earlier commit. cure runs beside the plain discretisation.
 
 These run only if named. factors puts each library's factorisation in place of the package's. plain
-runs with fast = false. scale is a 3D block of two sizes, on one rank and two. inputs times
-the start of cases with two numbers of points, holes or the like. results gives the share
-of a run that goes to its cracks, tips and Cauchy stresses. beam, gauge, flaws, slanted, strip
-and rod are the files of cases/, beside the baseline. rubber counts the iterations of a large block.
+runs with fast = false. inputs times the start of cases with two numbers of points, holes or the
+like. results gives the share of a run that goes to its cracks, tips and Cauchy stresses. beam,
+gauge, flaws, slanted, strip and rod are the files of cases/, beside the baseline. scale times a 3D
+block of two sizes, and failure breaks it on two ranks. rubber counts a large block's iterations.
 """
 
 import argparse
@@ -37,7 +37,8 @@ BESIDE = {
 }
 USUAL = [*BESIDE, "cavity", "cure", "first"]
 SPECIMENS = ["beam", "gauge", "flaws", "slanted", "strip", "rod"]
-STUDIES = [*USUAL, *SPECIMENS, "factors", "plain", "scale", "inputs", "results", "rubber"]
+LARGE = ["scale", "failure", "rubber"]
+STUDIES = [*USUAL, *SPECIMENS, *LARGE, "factors", "plain", "inputs", "results"]
 RELEASE = "02ca74d"
 # The factorisations that PETSc offers. Its own is given its best ordering.
 LIBRARIES = {"petsc": "cholesky", "cholmod": "cholesky", "mumps": "cholesky", "umfpack": "lu"}
@@ -216,21 +217,24 @@ def results() -> None:
 
 
 def scale(largest: float) -> None:
-    for ranks in (1, 2):  # Only to compile.
-        measure("block", largest / 30, "start", ranks=ranks)
-    print("\nunknowns  ranks  s / alternation     GB  seconds  alternations  broken nodes by step")
-    runs = []
-    for share, ranks, extent in ((0.1, 1, "start"), (1, 1, "start"), (1, 2, "whole")):
-        runs.append(run := measure("block", share * largest, extent, ranks=ranks))
-        print(
-            f"{run['unknowns']:8} {ranks:6} {run['each']:16.2f} {run['gigabytes']:6.2f}"
-            f" {run['seconds']:8.0f} {run['alternations']:13}  {run['broken']}"
-        )
+    measure("growing_block", largest / 30)  # Only to compile.
+    print("\nunknowns  s / alternation     GB")
+    runs = [measure("growing_block", share * largest) for share in (0.1, 1)]
+    for run in runs:
+        print(f"{run['unknowns']:8} {run['each']:16.2f} {run['gigabytes']:6.2f}")
     size, each, memory = (runs[1][key] / runs[0][key] for key in ("unknowns", "each", "gigabytes"))
     print(
         f"{size:.1f}× the unknowns: {each:.1f}× the time per alternation, {memory:.1f}× the memory"
     )
-    print(f"two ranks: {runs[1]['each'] / runs[2]['each']:.2f}× as fast")
+
+
+def failure(unknowns: float) -> None:
+    run = measure("breaking_block", unknowns, ranks=2)
+    print(
+        f"\nfailure: {run['unknowns']} unknowns take {run['seconds'] / 60:.1f} minutes on two "
+        f"ranks, {run['alternations']} alternations and {run['gigabytes']:.1f} GB. "
+        f"The block then bears {run['left']:.2%} of its greatest force."
+    )
 
 
 def main() -> int:
@@ -261,8 +265,8 @@ def run_studies(options: dict[str, Any], baseline: Path | None) -> int:
             alone[study]()
         elif study in SPECIMENS:
             specimen(study, baseline)
-        elif study == "scale":
-            scale(options["unknowns"])
+        elif study in ("scale", "failure"):
+            {"scale": scale, "failure": failure}[study](options["unknowns"])
         elif not compare(
             study, options.get(f"{study}_mesh", ""), options.get(f"{study}_peer"), baseline
         ):

@@ -1,5 +1,6 @@
 """The studies that the benchmark times and that `make verify` checks."""
 
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -137,6 +138,14 @@ def block(unknowns: float, **model: Any) -> Study:
     mesh = fd.UnitCubeMesh(cells, cells, cells)
     problem = pf.Problem(mesh, material, fracture, boundaries=grips, cracks=[crack])
     return problem, pf.Loading([0, 0.0215, 0.0225], min_step=0.03, max_step=0.03)
+
+
+def breaking_block(unknowns: float) -> Study:
+    """The same cube, pulled evenly in two steps. In the second it breaks in two."""
+    problem, _ = block(unknowns)
+    grips = [problem.boundaries[0], pf.Boundary(4, name="top", displacement={"y": 1})]
+    loading = pf.Loading([0, 0.007, 0.02], min_step=0.02, max_step=0.02)
+    return replace(problem, boundaries=grips), loading
 
 
 def rubber_block(unknowns: float, nu: float) -> Study:
