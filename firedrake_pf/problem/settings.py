@@ -20,7 +20,8 @@ class Settings:
     max_alternations: the most alternations in one load step.
     accelerate: extrapolate the alternation, and solve its inner problems inexactly.
     monolithic: extrapolate by Newton's method on u and |d| together. Left unset, it is true
-        in 2D and under the stress rule, unless the control is a crack's size or volume.
+        in 2D and under the stress rule, but under a control only for a displacement, and
+        with a strength.
     refine: refine the mesh where cracks are about to grow, down to cells of size `crack_size`.
     crack_size: by default half the regularisation length.
     max_cells: refinement beyond this many cells is an error.

@@ -139,6 +139,8 @@ class Alternation:
         monolithic = self.settings.monolithic
         if monolithic is None:
             suited = self.energy.law.newton_in_3d or self.state.dim == 2
+            # Under a control, Newton's step can pass a cell that would hold a brittle crack.
+            suited &= control is None or self.fracture.cohesive
             monolithic = self.settings.accelerate and suited
         # Newton's step knows nothing of interfaces, nor of a load that follows s.
         if monolithic and (not control or control.follows_u_alone) and not self.energy.debonding:
