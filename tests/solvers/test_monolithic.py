@@ -124,7 +124,7 @@ PULLS = {
 }
 
 
-@pytest.mark.parametrize("pull", ["clamp", pytest.param("rigid", marks=pytest.mark.verify)])
+@pytest.mark.parametrize("pull", [pytest.param("clamp", marks=pytest.mark.verify), "rigid"])
 def test_under_a_gauge_it_follows_plain_alternation_past_the_peak(pull):
     problem = cracked_square(boundaries=grips(**PULLS[pull]), tensile_strength=0.012)
     problem = replace(problem, gauges=[pf.Gauge("mouth", [(0, 0.4), (0, 0.6)])])
@@ -151,6 +151,9 @@ def test_what_it_cannot_do_is_refused_by_name(control):
         pf.Settings(monolithic=True, accelerate=False)
 
 
-def test_all_of_this_on_two_ranks():
-    others = ["-k", "not two_ranks and not real and not clamp", "-p", "no:cacheprovider"]
+@pytest.mark.parametrize(
+    "part", ["not real and not gauge", pytest.param("gauge", marks=pytest.mark.verify)]
+)
+def test_all_of_this_on_two_ranks(part):
+    others = ["-k", f"not two_ranks and {part}", "-p", "no:cacheprovider"]
     assert "passed" in on_two_ranks("-m", "pytest", __file__, *others)
