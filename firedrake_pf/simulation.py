@@ -91,6 +91,7 @@ class Simulation:
                 self._cautions.review(body, increment.start, step.load, self._past.energy_scale)
                 if body.energy.inertia:
                     self._cautions.review_balance(step, self._past, self.comm)
+                del increment  # Its copies of the state would last through the next step.
             yield step
 
     def _check_new_run(self) -> None:

@@ -50,11 +50,17 @@ class Assembly:
         return self._assembler.assemble(tensor=self._result) if self._assembler else 0.0
 
 
-def evaluator(expression: Any, space: Any, subdomain: Any) -> Callable[[], NDArray]:
-    """Of an expression at the centroids of a subdomain's cells, as the data of a DG0 space."""
-    mesh = space.mesh()
-    mean = ufl.inner(expression, fd.TestFunction(space)) / ufl.CellVolume(mesh)
-    return Assembly(mean * ufl.dx(subdomain, domain=mesh, degree=1))
+def evaluator(expression: Any, field: Any, subdomain: Any) -> Callable[[], NDArray]:
+    """Sets a DG0 field to an expression at a subdomain's centroids, and returns its data."""
+    space = field.function_space()
+    mean = ufl.inner(expression, fd.TestFunction(space)) / ufl.CellVolume(space.mesh())
+    means = Assembly(mean * ufl.dx(subdomain, domain=space.mesh(), degree=1))
+
+    def evaluate() -> NDArray:
+        (output := field.dat.data_wo)[:] = means()
+        return output
+
+    return evaluate
 
 
 def stamp(functions: Sequence[Any]) -> list[Any]:

@@ -62,21 +62,26 @@ class CellFields:
 
 
 class Sampler:
-    """Evaluates some expressions in every cell, with one kernel that is built once."""
+    """Evaluates some expressions in every cell, with one kernel that is built once.
+
+    field: the entries of all of them, as they were last evaluated.
+    """
 
     def __init__(self, cells: CellFields, expressions: Sequence[Expr]) -> None:
         self._cells = cells
         self._shapes = [ufl.as_ufl(e).ufl_shape for e in expressions]
         self._ends = np.cumsum([math.prod(shape) for shape in self._shapes])
         packed = components(*expressions)
-        space = topology.space_of(cells.mesh, packed.ufl_shape, per_cell=True)
+        self.field = cells.field(*packed.ufl_shape)
         self.derivations = derivations_of(extract_coefficients(packed))
-        self._evaluate = engine().evaluator(packed, space, cells.subdomain)
+        self._evaluate = engine().evaluator(packed, self.field, cells.subdomain)
 
-    def __call__(self, copy: bool = True) -> list[Array]:
-        """Without a copy, the next call may overwrite the values."""
+    def __call__(self) -> list[Array]:
+        columns = np.split(self.fill().copy(), self._ends[:-1], axis=1)
+        return [c.reshape(-1, *shape) for c, shape in zip(columns, self._shapes, strict=True)]
+
+    def fill(self) -> Array:
+        """Renew `field`, and return its rows, which the next call may overwrite."""
         for derivation in self.derivations:
             derivation.renew()
-        values = self._evaluate().reshape(-1, self._ends[-1])[self._cells.rows]
-        columns = np.split(values.copy() if copy else values, self._ends[:-1], axis=1)
-        return [c.reshape(-1, *shape) for c, shape in zip(columns, self._shapes, strict=True)]
+        return self._evaluate().reshape(-1, self._ends[-1])[self._cells.rows]

@@ -128,21 +128,21 @@ class Survey:
     def _cuts(self) -> dict[str, NDArray]:
         state, is_cut = self._state, self._state.is_cut.dat.data_ro > 0
         sound = state.s.dat.data_ro < self._fracture.threshold
-        normals, layer = state.cell_n.dat.data_ro * is_cut[:, None], self._domain.layer
+        cut, layer = np.flatnonzero(is_cut), self._domain.layer
         debonded = layer.sharp() if layer else np.zeros_like(is_cut)
 
         def find() -> dict[str, NDArray]:
             above = np.zeros(self._cells.nodes.shape, dtype=bool)
-            above[is_cut] = corners_above(state, np.flatnonzero(is_cut))
-            n = normals.copy()
+            above[cut] = corners_above(state, cut)
+            n = state.cell_n.dat.data_ro * is_cut[:, None]
             if layer:
                 own = debonded[layer.rows]
                 above[debonded], n[debonded] = layer.above[own], layer.normals[own]
             broken = is_cut | debonded | ~self._cells.touching(sound)
             return {"is_cut": is_cut | debonded, "above": above, "n": n, "broken": broken}
 
-        inputs = [debonded, sound, normals, state.cut_m.dat.data_ro, state.cut_k.dat.data_ro]
-        return self._unless_same("cuts", inputs, find)
+        in_cuts = (f.dat.data_ro[cut] for f in (state.cell_n, state.cut_m, state.cut_k))
+        return self._unless_same("cuts", [debonded, sound, cut, *in_cuts], find)
 
     def _lines(self) -> list[Line]:
         cells, cuts = self._cells, self._cuts()

@@ -105,14 +105,15 @@ def _pattern(space: Any) -> Pattern:
     return known["pattern"]
 
 
-def evaluator(expression: Any, space: Any, subdomain: Any) -> Callable[[], NDArray]:
+def evaluator(expression: Any, field: Any, subdomain: Any) -> Callable[[], NDArray]:
+    space = field.function_space()
     if not (integrand := Integrand(expression, space.mesh())).is_supported:
-        return plain.evaluator(expression, space, subdomain)
-    output = np.zeros((topology.owned_node_count(space), space.block_size))
-    loop = CellLoop(integrand, subdomain, False, output, topology.cell_nodes(space))
+        return plain.evaluator(expression, field, subdomain)
+    rows = internals.storage(field).reshape(-1, space.block_size)
+    loop = CellLoop(integrand, subdomain, False, rows, topology.cell_nodes(space))
 
     def evaluate() -> NDArray:
-        output[:] = 0
+        (output := field.dat.data_wo)[:] = 0
         loop()
         return output
 

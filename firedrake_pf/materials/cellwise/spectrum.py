@@ -31,18 +31,16 @@ def extreme_eigenvalues(matrix: Expr, cells: CellFields) -> tuple[Expr, Expr]:
     x, vectors = eigenpairs(matrix)
     gaps = [ufl.max_value(x[j] - x[i], CLOSURE_MARGIN) for i, j in _PAIRS]
     sample = Sampler(cells, [sum(x), ufl.as_tensor(vectors), ufl.as_vector([1 / g for g in gaps])])
-    axes, inverse_gaps = cells.field(3, 3), cells.field(3)
+    found = [sample.field[i] for i in range(13)]
+    axes, inverse_gaps = [ufl.as_vector(found[i : i + 3]) for i in (1, 4, 7)], found[10:]
 
     def find_axes() -> None:
-        trace, *values = sample(copy=False)
-        cells.require(np.isfinite(trace), INVERTED)
-        for field, found in zip((axes, inverse_gaps), values, strict=True):
-            cells.write(field, found)
+        cells.require(np.isfinite(sample.fill()[:, 0]), INVERTED)
 
-    Derivation(find_axes, [axes, inverse_gaps], [matrix])
+    Derivation(find_axes, [sample.field], [matrix])
 
     def entry(i: int, j: int) -> Expr:
-        return ufl.dot(axes[i, :], matrix * axes[j, :])
+        return ufl.dot(axes[i], matrix * axes[j])
 
     low, across, high = (entry(i, j) ** 2 * inverse_gaps[k] for k, (i, j) in enumerate(_PAIRS))
     return entry(2, 2) + across + high, entry(0, 0) - low - across

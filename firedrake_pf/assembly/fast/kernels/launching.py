@@ -49,7 +49,7 @@ class CellLoop:
 
         key = _generator(), given.fingerprint, integrated, symmetric, tuple(layout)
         self._loop = internals.library(key, source, printing.FLAGS, given.mesh.comm).loop
-        cells = topology.owned_cells(given.mesh, subdomain)
+        cells = _cells_of(given.mesh, subdomain)
         self._functions = [x for x in given.inputs if not isinstance(x, fd.Constant)]
         maps = _addresses([f.function_space().cell_node_list for f in self._functions])
         inputs = _addresses([internals.storage(x) for x in given.inputs])
@@ -65,6 +65,14 @@ class CellLoop:
     def __call__(self) -> None:
         internals.refresh_halos(self._functions)
         self._loop(*self._arguments)
+
+
+def _cells_of(mesh: Any, subdomain: Any) -> NDArray:
+    """All loops over a whole mesh share them."""
+    cells = topology.owned_cells(mesh, subdomain)
+    if subdomain != "everywhere":
+        return cells
+    return internals.kept_with(mesh).setdefault("cells", cells)
 
 
 def _addresses(arrays: Sequence[NDArray]) -> NDArray:
