@@ -25,6 +25,8 @@ from .surface_nodes import DRAG, Skin
 _AS_NEAR, _MEANT_TO_TOUCH = 1e-9, 1e-5
 # In the body's size: they start this far inside, or round-off would decide if they touch.
 _BITE = 1e-12
+# A gap is a difference of lengths, and is uncertain by this share of them.
+_ROUND_OFF = 1e-15
 # Contact may spread to a node whose gap is below this share of its cells' size.
 _SHALLOW = 0.3
 
@@ -152,6 +154,9 @@ class Touching(MeshTerm):
         if self.tool.face.radius > 0:  # The pressure that acts is that of a plane, which lags.
             wanted = self._pressures(self._offset.dat.data_ro + self._approach(position))
         error = np.abs(wanted - self.limit.dat.data_ro) + np.abs(true - wanted)
+        # Small cells are so stiff that a gap's round-off alone would keep the pressure moving.
+        lengths = np.abs(self._state.cells.owned_points).sum(1) + abs(self.tool.face.radius)
+        error = (error - _ROUND_OFF * lengths * self.skin.stiffness.dat.data_ro).clip(0)
         return wanted, error, (wanted + error > 0) * self.skin.areas * self.skin.sizes
 
     def hold(self, pressures: NDArray) -> None:

@@ -157,6 +157,20 @@ friction = 0.2
 
 
 @SLOW
+@pytest.mark.parametrize("radius", [10, 100])
+def test_a_body_rests_on_a_roller_that_is_far_larger_than_its_cells(radius):
+    """There the round-off in a gap gives a pressure that does not settle."""
+    held = [pf.Boundary("top", displacement={"y": -1}), pf.Boundary("left", symmetry=True)]
+    mesh, roller = (
+        pf.rectangle([0, 0], [15, 15], size=1.5),
+        pf.Platen("roller", center=[0, -radius], radius=radius),
+    )
+    problem = pf.Problem(mesh, STEEL, pf.Fracture(1e6, 0.01), boundaries=held, platens=[roller])
+    rest = next(pf.Simulation(problem, pf.Loading([0, 0.01])).steps())
+    assert 0 <= rest.reactions["roller"][1] < 1e-9 * E
+
+
+@SLOW
 def test_on_one_rank_a_run_with_a_rough_roller_resumes(tmp_path):
     edits = [
         ("[load]", WEDGE),
