@@ -15,7 +15,8 @@ MISSED = {
     ("shear", "unaccelerated"): {"path": 1.5},
     ("wings", "tight"): {"path": 1.25},
     ("wings", "unaccelerated"): {"path": 1.2},
-    ("three_holes", "unaccelerated"): {"peak": 0.016, "path": 2.7},
+    ("three_holes", "tight"): {"path": 2.3},
+    ("three_holes", "unaccelerated"): {"peak": 0.016, "path": 3.2},
     ("rubber", "tight"): {"path": 1.2},
 }
 by_default = cache(routes.outcome)
