@@ -66,7 +66,7 @@ def test_other_materials_tear_at_Gc(material, missed):
 def test_a_sheet_with_a_strength_tears_at_Gc():
     """Its faces still hold together behind the front, so that is where s passes a half."""
     Gc = sheet.pure_shear(1.55)
-    problem = sheet.torn_sheet(sheet.RUBBER, Gc, 0.05, tensile_strength=2)
+    problem = sheet.torn_sheet(sheet.RUBBER, Gc, 1 / 28, tensile_strength=2)
     simulation = pf.Simulation(problem, pf.Loading([0, 0.5, 0.7], min_step=0.003, max_step=0.1))
     step = next(
         step
