@@ -39,10 +39,15 @@ def test_a_rubber_sheet_tears_at_Gc(tmp_path):
 
 
 def test_the_example_tears_where_it_says(tmp_path):
-    assert main("run", ROOT / "demos/cases/rubber_sheet.toml", "--out", tmp_path / "out") == 0
-    found = history(tmp_path / "out")
-    stretch = 1 + found["load"][np.diff(found["crack_size"]).argmax() + 1] / 20
-    assert_targets({"G": 0.4 * sheet.pure_shear(stretch) * 20 / 9 - 1}, {"G": 0.04})
+    """Round-off decides where the tear pauses, so the worst of several meshes counts."""
+    case, errors = ROOT / "demos/cases/rubber_sheet.toml", []
+    for seed in range(4):
+        out = tmp_path / str(seed)
+        assert main("run", case, "--set", f"mesh.seed={seed}", "--out", out) == 0
+        found = history(out)
+        stretch = 1 + found["load"][np.diff(found["crack_size"]).argmax() + 1] / 20
+        errors.append(0.4 * sheet.pure_shear(stretch) * 20 / 9 - 1)
+    assert_targets({"G": max(errors, key=abs)}, {"G": 0.04}, {"G": 0.09})
 
 
 @pytest.mark.parametrize(
