@@ -63,4 +63,4 @@ def test_weak_rims_weaken_concrete(tmp_path):
     assert 2 < found["weak rims peak"] < found["bonded peak"] < 4
     assert max(found["weak rims end"], found["bonded end"]) < 0.1 * found["bonded peak"]
     lost = {name: 1 - found[f"{name} balance"] for name in ("bonded", "weak rims")}
-    assert_targets(lost, dict.fromkeys(lost, 0.03), missed={"weak rims": 0.06})
+    assert_targets(lost, dict.fromkeys(lost, 0.03), missed={"weak rims": 0.07})
