@@ -73,8 +73,9 @@ def test_numbers_and_vectors_equal_firedrakes(dim):
 @pytest.mark.parametrize(("dim", "rule"), [(2, "stress"), (3, "energy")])
 def test_the_models_forms_equal_firedrakes(dim, rule):
     body, _ = rough_body(dim, 0.15, rule=rule)
-    total = body.energy.total
-    assert body.energy.value() == pytest.approx(fd.assemble(total), rel=1e-13)
+    total, clamps = body.energy.total, body.energy.cracks.at_clamps
+    in_forms = body.energy.value() - (clamps.energy() if clamps else 0)
+    assert in_forms == pytest.approx(fd.assemble(total), rel=1e-13)
     for unknown in (body.state.u, body.state.s):
         gradient = fd.derivative(total, unknown)
         theirs = fd.assemble(gradient).dat.data_ro

@@ -64,7 +64,7 @@ OWN_ENERGY = 'model = "hyperelastic"\nenergy = "40 * (tr(C) - 2*ln(J)) + 60 * (J
 VARIANTS = {
     "default": [],
     "paper": [("length = 0.2", 'length = 0.2\norientation = "energy"\nmesh_correction = false')],
-    "real": [("length = 0.2", "length = 0.2\ntensile_strength = 0.9\nfriction = 0.4")],
+    "real": [("length = 0.2", "length = 0.19\ntensile_strength = 0.9\nfriction = 0.4")],
     "rubber": [("nu = 0.3", "nu = 0.499")],
     "own_energy": [(MATERIAL, OWN_ENERGY)],
     "3d": [
