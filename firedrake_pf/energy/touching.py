@@ -154,9 +154,7 @@ class Touching(MeshTerm):
         if self.tool.face.radius > 0:  # The pressure that acts is that of a plane, which lags.
             wanted = self._pressures(self._offset.dat.data_ro + self._approach(position))
         error = np.abs(wanted - self.limit.dat.data_ro) + np.abs(true - wanted)
-        # Small cells are so stiff that a gap's round-off alone would keep the pressure moving.
-        lengths = np.abs(self._state.cells.owned_points).sum(1) + abs(self.tool.face.radius)
-        error = (error - _ROUND_OFF * lengths * self.skin.stiffness.dat.data_ro).clip(0)
+        error = (error - self._pressure_noise).clip(0)
         return wanted, error, (wanted + error > 0) * self.skin.areas * self.skin.sizes
 
     def hold(self, pressures: NDArray) -> None:
@@ -219,6 +217,13 @@ class Touching(MeshTerm):
     def _pressures(self, gaps: NDArray) -> NDArray:
         pushed = self.limit.dat.data_ro - self.skin.stiffness.dat.data_ro * gaps
         return self.skin.nodes * pushed.clip(0)
+
+    @cached_property
+    def _pressure_noise(self) -> NDArray:
+        """Small cells are so stiff that a gap's round-off alone would keep the pressure moving."""
+        face = self.tool.face
+        lengths = np.abs(self._state.cells.owned_points).sum(1) + np.abs(face.origin).sum()
+        return _ROUND_OFF * (lengths + abs(face.radius)) * self.skin.stiffness.dat.data_ro
 
     @cached_property
     def _gradient(self) -> Assembler:

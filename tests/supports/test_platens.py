@@ -171,6 +171,16 @@ def test_a_body_rests_on_a_roller_that_is_far_larger_than_its_cells(radius):
 
 
 @SLOW
+def test_a_body_rests_on_a_ramp_whose_point_is_far_away():
+    held = [pf.Boundary(3, displacement={"y": -1}), pf.Boundary(4, symmetry=True)]
+    mesh = pf.polygon([[0, 0], [15, 5], [15, 15], [0, 15]], size=1.5)
+    ramp = pf.Platen("ramp", point=[3e4, 1e4], normal=[-1, 3])
+    problem = pf.Problem(mesh, STEEL, pf.Fracture(1e6, 0.01), boundaries=held, platens=[ramp])
+    rest = next(pf.Simulation(problem, pf.Loading([0, 0.01])).steps())
+    assert 0 <= rest.reactions["ramp"][1] < 1e-9 * E
+
+
+@SLOW
 def test_on_one_rank_a_run_with_a_rough_roller_resumes(tmp_path):
     edits = [
         ("[load]", WEDGE),
