@@ -82,17 +82,20 @@ class Simulation:
             self._check_new_run()
         while not (self._stage_is_over and self._body.schedule.is_last):
             with self._engine():
-                body = self._body
-                take = self._open_stage if self._stage_is_over else self._take_step
-                step, increment = take(on_iteration)
+                step = self._reviewed_step(on_iteration)
                 if step.step > 0 and not options_checked:
                     options_checked = True
                     self._warn_of_unused_options()
-                self._cautions.review(body, increment.start, step.load, self._past.energy_scale)
-                if body.energy.inertia:
-                    self._cautions.review_balance(step, self._past, self.comm)
-                del increment  # Its copies of the state would last through the next step.
             yield step
+
+    def _reviewed_step(self, on_iteration: Listener | None) -> Step:
+        body = self._body
+        take = self._open_stage if self._stage_is_over else self._take_step
+        step, increment = take(on_iteration)
+        self._cautions.review(body, increment.start, step.load, self._past.energy_scale)
+        if body.energy.inertia:
+            self._cautions.review_balance(step, self._past, self.comm)
+        return step
 
     def _check_new_run(self) -> None:
         """Refuse what only a stored run may still have. The first step does so too."""

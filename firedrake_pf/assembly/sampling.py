@@ -80,6 +80,12 @@ class Sampler:
         columns = np.split(self.fill().copy(), self._ends[:-1], axis=1)
         return [c.reshape(-1, *shape) for c, shape in zip(columns, self._shapes, strict=True)]
 
+    def held(self) -> list[Expr]:
+        """Each expression as UFL reads it from `field`, where it has no derivative."""
+        entries = np.fromiter((self.field[i] for i in range(self._ends[-1])), object)
+        parts = zip(np.split(entries, self._ends[:-1]), self._shapes, strict=True)
+        return [ufl.as_tensor(p.reshape(shape).tolist()) if shape else p[0] for p, shape in parts]
+
     def fill(self) -> Array:
         """Renew `field`, and return its rows, which the next call may overwrite."""
         for derivation in self.derivations:

@@ -30,9 +30,8 @@ def extreme_eigenvalues(matrix: Expr, cells: CellFields) -> tuple[Expr, Expr]:
 
     x, vectors = eigenpairs(matrix)
     gaps = [ufl.max_value(x[j] - x[i], CLOSURE_MARGIN) for i, j in _PAIRS]
-    sample = Sampler(cells, [sum(x), ufl.as_tensor(vectors), ufl.as_vector([1 / g for g in gaps])])
-    found = [sample.field[i] for i in range(13)]
-    axes, inverse_gaps = [ufl.as_vector(found[i : i + 3]) for i in (1, 4, 7)], found[10:]
+    sample = Sampler(cells, [sum(x), *map(ufl.as_vector, [*vectors, [1 / g for g in gaps]])])
+    _, *axes, inverse_gaps = sample.held()
 
     def find_axes() -> None:
         cells.require(np.isfinite(sample.fill()[:, 0]), INVERTED)

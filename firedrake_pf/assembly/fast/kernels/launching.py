@@ -69,10 +69,10 @@ class CellLoop:
 
 def _cells_of(mesh: Any, subdomain: Any) -> NDArray:
     """All loops over a whole mesh share them."""
-    cells = topology.owned_cells(mesh, subdomain)
-    if subdomain != "everywhere":
-        return cells
-    return internals.kept_with(mesh).setdefault("cells", cells)
+    kept = internals.kept_with(mesh) if subdomain == "everywhere" else {}
+    if "cells" not in kept:
+        kept["cells"] = topology.owned_cells(mesh, subdomain)
+    return kept["cells"]
 
 
 def _addresses(arrays: Sequence[NDArray]) -> NDArray:
