@@ -24,8 +24,9 @@ _LARGEST_MISFIT = 0.7
 _FAST_DECAY = 0.3
 # Momentum grows as in Nesterov's method, but keeps a little damping.
 _MOST_MOMENTUM = 0.98
-# An extrapolation may raise the energy by this share, which is the noise of the inexact solves.
-_ENERGY_NOISE = 1e-8
+# An extrapolation may raise the energy by the square of the tolerance, kept between these shares.
+# That is the noise of the inexact solves. With more, moves that overshoot could go on for ever.
+_LEAST_NOISE, _MOST_NOISE = 1e-13, 1e-8
 # Under a control, an extrapolation may add this many times the last squared update to the next.
 _LARGEST_GROWTH = 3
 # The initial and largest trust radius for s. Newton's quadratic model holds for about one cell.
@@ -66,8 +67,9 @@ class Extrapolation(ABC):
     # The next solve for u may stop at the residual `enough`. If `is_near`, it must be exact.
     enough, is_near = 0.0, False
 
-    def __init__(self, energy: Energy, loader: Loader | None) -> None:
+    def __init__(self, energy: Energy, loader: Loader | None, tolerance: float) -> None:
         self._energy, self._state, self._loader = energy, energy.state, loader
+        self._noise = min(max(tolerance**2, _LEAST_NOISE), _MOST_NOISE)
         self.restart()
 
     def restart(self) -> None:
@@ -94,7 +96,7 @@ class Extrapolation(ABC):
 
     def _fallback_after(self, iterate: Iterate) -> _Fallback:
         merit = self._merit(iterate.before)
-        margin = _LARGEST_GROWTH if self._loader else _ENERGY_NOISE
+        margin = _LARGEST_GROWTH if self._loader else self._noise
         load = self._loader.aim.load if self._loader else math.nan
         # An alternation changes no cut, so the cuts need not be saved.
         return _Fallback(self._state.save(with_cuts=False), merit + margin * abs(merit), load)
@@ -111,7 +113,7 @@ class TrustRegion(Extrapolation):
     def __init__(
         self, energy: Energy, newton: MonolithicNewton, tolerance: float, control: Control | None
     ) -> None:
-        super().__init__(energy, control.loader if control else None)
+        super().__init__(energy, control.loader if control else None, tolerance)
         self._control = control
         self._newton, self._tolerance, self._radius = newton, tolerance, _FIRST_RADIUS
         self._move: Move | None = None

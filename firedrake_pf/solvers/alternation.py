@@ -145,7 +145,7 @@ class Alternation:
         # Newton's step knows nothing of interfaces, nor of a load that follows s.
         if monolithic and (not control or control.follows_u_alone) and not self.energy.debonding:
             return TrustRegion(self.energy, self._newton, self.settings.tolerance, control)
-        return Momentum(self.energy, control.loader if control else None)
+        return Momentum(self.energy, control.loader if control else None, self.settings.tolerance)
 
     def _alternate_once(self, control: Control | None, reduction: float, enough: float) -> Iterate:
         before = self.energy.damage()
